@@ -1,0 +1,1 @@
+"""Archimedean copula models for clustered survival data."""

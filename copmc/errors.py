@@ -1,0 +1,34 @@
+"""The package's errors and its warning."""
+
+import difflib
+import os
+import warnings
+from collections.abc import Iterable
+
+
+class DataError(ValueError):
+    """The data, a file or an option cannot be used. The message gives cause and remedy."""
+
+
+class ConvergenceError(RuntimeError):
+    """No maximum was found, so there is no estimate to report."""
+
+
+class FitWarning(UserWarning):
+    """A result stands, but with a caveat that belongs in any report of it."""
+
+
+def warn(message: str) -> None:
+    """Issue a `FitWarning` that points at the caller's line, outside this package."""
+    package = os.path.dirname(__file__) + os.sep
+    warnings.warn(message, FitWarning, stacklevel=2, skip_file_prefixes=(package,))
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> DataError:
+    """The error for a misspelt name: the nearest valid names, then the others."""
+    names = list(valid)
+    folded = {candidate.casefold(): candidate for candidate in names}
+    near = [folded[match] for match in difflib.get_close_matches(str(name).casefold(), folded)]
+    hint = " Did you mean " + " or ".join(f'"{match}"' for match in near) + "?" if near else ""
+    listed = ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
+    return DataError(f'There is no {kind} "{name}".{hint} Choose from: {listed or "(none)"}.')
