@@ -4,6 +4,7 @@ import difflib
 import os
 import warnings
 from collections.abc import Iterable
+from numbers import Integral, Real
 
 
 class DataError(ValueError):
@@ -32,3 +33,20 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> DataError:
     hint = " Did you mean " + " or ".join(f'"{match}"' for match in near) + "?" if near else ""
     listed = ", ".join(names[:30]) + (f" and {len(names) - 30} more" if len(names) > 30 else "")
     return DataError(f'There is no {kind} "{name}".{hint} Choose from: {listed or "(none)"}.')
+
+
+def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
+    """The value of an option that counts something."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        number = int(value)
+        if least <= number and (most is None or number <= most):
+            return number
+    allowed = f"of at least {least}" if most is None else f"from {least} to {most}"
+    raise DataError(f"{name}= must be a whole number {allowed}, not {value!r}.")
+
+
+def check_level(level: float) -> float:
+    """The coverage asked of an interval."""
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise DataError(f"level= must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return float(level)

@@ -58,6 +58,24 @@ class SurvivalData:
         """Values for each subject, repeated for its rows of the design."""
         return values if self.episodes is None else self.episodes.subjects.spread(values)
 
+    def blocks(self, subjects: int) -> list["SurvivalData"]:
+        """Runs of whole clusters that each hold about this many subjects."""
+        starts = np.flatnonzero(np.diff(self.clusters.first // subjects)) + 1
+        if not len(starts):
+            return [self]
+        return [self.select(run) for run in np.split(np.arange(len(self.clusters)), starts)]
+
+    def singletons(self) -> "SurvivalData":
+        """Each subject as a cluster of its own."""
+        spread, dependence = self.clusters.spread, self.dependence_design
+        return replace(
+            self,
+            clusters=Groups(np.ones(len(self.time), dtype=np.intp)),
+            weight=spread(self.weight),
+            cluster_labels=spread(self.cluster_labels),
+            dependence_design=None if dependence is None else dependence[self.clusters.codes],
+        )
+
     def select(self, chosen: Integers) -> "SurvivalData":
         """The chosen clusters, in that order. Repeats are allowed."""
         clusters, subjects = self.clusters.select(chosen)

@@ -1,0 +1,30 @@
+"""One PyTensor formula, evaluated three ways: as a graph, on arrays, or with exact derivatives.
+
+A fit cannot wait for a native compiler. So elementwise PyTensor functions are translated once
+into NumPy programs that also return their derivatives, and a tape joins those programs to the
+few linear operations that the likelihood needs.
+"""
+
+from copmc.autodiff.kernel import Kernel
+from copmc.autodiff.operations import (
+    Value,
+    dot,
+    elementwise,
+    logsumexp_by,
+    max_by,
+    merge,
+    sum_by,
+)
+from copmc.autodiff.tape import Tape
+
+__all__ = [
+    "Kernel",
+    "Tape",
+    "Value",
+    "dot",
+    "elementwise",
+    "logsumexp_by",
+    "max_by",
+    "merge",
+    "sum_by",
+]

@@ -1,0 +1,92 @@
+"""The operations that the likelihood is written in. Each takes tensors, tape nodes or arrays."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
+from pytensor.graph.basic import Variable
+
+from copmc.arrays import Floats, Groups, Integers
+from copmc.autodiff.kernel import GroupMax
+from copmc.autodiff.program import program
+from copmc.autodiff.tape import Node
+
+type Value = Any  # A PyTensor variable, a node of a tape, or an array.
+
+
+def elementwise(function: Callable[..., Any], *arguments: Value) -> Value:
+    """Apply a PyTensor function of scalars to each element.
+
+    The function is a module's function, a method or a `partial` of one, because it is the key
+    under which its translation is kept.
+    """
+    for argument in arguments:
+        if type(argument) is Node:
+            return argument.tape.elementwise(function, arguments)
+    if any(isinstance(argument, Variable) for argument in arguments):
+        return function(*(pt.as_tensor(argument).astype("float64") for argument in arguments))
+    arrays = [np.asarray(argument, dtype=float) for argument in arguments]
+    with np.errstate(all="ignore"):
+        (value,) = program(function, len(arrays), (), 0)(*arrays)
+    shape = np.broadcast(*arrays).shape
+    return value if np.shape(value) == shape else np.broadcast_to(value, shape)
+
+
+def dot(coefficients: Value, matrix: Floats) -> Value:
+    """A vector times a constant matrix that has a row for each coefficient."""
+    if type(coefficients) is Node:
+        return coefficients.tape.linear(
+            coefficients, lambda values: np.dot(values, matrix), lambda values: values @ matrix.T
+        )
+    return (pt if isinstance(coefficients, Variable) else np).dot(coefficients, matrix)
+
+
+def sum_by(values: Value, groups: Groups) -> Value:
+    if type(values) is Node:
+        return values.tape.linear(values, groups.sum, groups.spread)
+    if isinstance(values, Variable):
+        return pt.zeros(len(groups))[groups.codes].inc(values)
+    return groups.sum(values)
+
+
+def max_by(values: Value, groups: Groups) -> Value:
+    """Each group's largest value, as a constant for the purposes of differentiation."""
+    if isinstance(values, Variable):
+        return disconnected_grad(GroupMax()(values, groups.sizes))
+    return groups.max(values.value if type(values) is Node else values)
+
+
+def logsumexp_by(values: Value, groups: Groups) -> Value:
+    shift = max_by(values, groups)
+    terms = elementwise(_shifted_exp, values, shift[groups.codes])
+    return elementwise(_shifted_log, sum_by(terms, groups), shift)
+
+
+def merge(parts: Sequence[Value], places: Sequence[Integers]) -> Value:
+    """One vector from parts that each fill some of its places."""
+    order = np.argsort(np.concatenate(places))
+    if isinstance(parts[0], Variable):
+        return pt.concatenate(parts)[order]
+    if type(parts[0]) is not Node:
+        return np.concatenate(parts)[order]
+    placed = [_place(part, place, len(order)) for part, place in zip(parts, places, strict=True)]
+    return sum(placed[1:], placed[0])
+
+
+def _place(part: Node, place: Integers, size: int) -> Node:
+    def widen(values: Floats) -> Floats:
+        wide = np.zeros((*values.shape[:-1], size))
+        wide[..., place] = values
+        return wide
+
+    return part.tape.linear(part, widen, lambda values: values[..., place])
+
+
+def _shifted_exp(value: Any, shift: Any) -> Any:
+    return pt.exp(value - shift)
+
+
+def _shifted_log(value: Any, shift: Any) -> Any:
+    return pt.log(value) + shift

@@ -1,0 +1,110 @@
+"""What the three estimators have in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from copmc.arrays import Booleans, Floats
+from copmc.data.survival import SurvivalData
+from copmc.errors import ConvergenceError
+from copmc.estimation.newton import Maximum, maximise
+from copmc.estimation.objective import Derivatives, differentiate
+from copmc.likelihood import Likelihood
+from copmc.structure import Structure
+
+# Resampling needs no curvature at the estimate, so it may stop a step sooner. The last Newton
+# step squares this, to the millionth of a standard error that a fit itself asks for.
+RESAMPLE_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    z: Floats
+    first: Any  # The estimator's own record of its first or only stage.
+    second: Derivatives | None = None
+
+
+class Estimator(ABC):
+    def __init__(self, structure: Structure, data: SurvivalData) -> None:
+        self.structure, self.data = structure, data
+        # Blocks keep the arrays in the processor's cache, and the memory linear in the rows.
+        rows_per_subject = len(data.design) / len(data.time)
+        size = max(int(min(16_000, 400_000 / max(structure.size, 1)) / rows_per_subject), 500)
+        self.blocks = [Likelihood(structure, block) for block in data.blocks(size)]
+
+    @abstractmethod
+    def solve(
+        self, weight: Floats | None = None, start: Floats | None = None, tolerance: float = 1e-6
+    ) -> Solution:
+        """The estimate under these cluster weights, by default the data's own."""
+
+    @abstractmethod
+    def log_likelihood(self, solution: Solution) -> float: ...
+
+    @abstractmethod
+    def influence(self, solution: Solution) -> Floats:
+        """The derivative of the working vector in each cluster's weight, as a column."""
+
+    @abstractmethod
+    def model_covariance(self, solution: Solution) -> Floats: ...
+
+    def sandwich(self, solution: Solution) -> Floats:
+        influence = self.influence(solution)
+        return (influence * self.data.weight) @ influence.T
+
+    def search(
+        self,
+        objective: Callable[[Floats], Derivatives],
+        part: slice,
+        start: Floats,
+        tolerance: float,
+    ) -> Maximum:
+        """Maximise over one part of the working vector."""
+        structure = self.structure
+        lower, upper = (bound[part] for bound in structure.bounds)
+        count = max(part.stop - structure.association.start, 0)  # The copula's parameters in it.
+
+        def idle(z: Floats) -> Booleans:
+            return np.append(np.zeros(len(z) - count, bool), structure.idle(z[-count:]))
+
+        names = structure.names[part]
+        found = maximise(
+            objective, start, (lower, upper), names, idle if count > 1 else None, tolerance
+        )
+        for parameter, value in zip(structure.working[part], found.z, strict=True):
+            if value >= parameter.limit and parameter.at_high is None:
+                raise ConvergenceError(
+                    "The dependence is unbounded: the likelihood keeps rising as Kendall's tau "
+                    "tends to 1. Check whether the times within clusters are copies of each other."
+                )
+        return found
+
+    def second_stage(
+        self, log_H: list[Floats], weight: Floats, start: Floats | None, tolerance: float
+    ) -> tuple[Floats, Derivatives | None]:
+        """The copula's parameters, given each block's cumulative hazards."""
+        part = self.structure.association
+        if not self.structure.copula.parameters:
+            return np.zeros(0), None
+        pairs = zip(self.blocks, log_H, strict=True)
+        terms = [partial(block.given_margins, log_H=values) for block, values in pairs]
+        objective = partial(differentiate, terms, weight=weight)
+        return self.search(objective, part, self.association_start(start), tolerance)
+
+    def association_start(self, start: Floats | None) -> Floats:
+        """Away from the edges, where the likelihood is too flat to show the way."""
+        part = self.structure.association
+        default = np.array([parameter.start for parameter in self.structure.working[part]])
+        return default if start is None else np.where(np.abs(start[part]) < 9, start[part], default)
+
+
+def inverse_information(hessian: Floats, fixed: Booleans) -> Floats:
+    """The inverse of minus the Hessian, with 0 for the parameters that are held fixed."""
+    inverse, free = np.zeros_like(hessian), np.ix_(~fixed, ~fixed)
+    scale = np.sqrt(np.outer(hessian.diagonal(), hessian.diagonal())[free])
+    inverse[free] = np.linalg.inv(-hessian[free] / scale) / scale
+    return (inverse + inverse.T) / 2

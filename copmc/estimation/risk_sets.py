@@ -1,0 +1,76 @@
+"""Sums over the risk sets of a Cox model, in linear time after one sort."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from copmc.arrays import Floats
+from copmc.data.survival import SurvivalData
+
+
+class RiskSets:
+    """Slots are each stratum's distinct event times, after an empty slot that opens the stratum.
+
+    A row is at risk in the slots after `enter`, up to and including `leave`.
+    """
+
+    def __init__(self, data: SurvivalData, strata: int) -> None:
+        episodes, stratum = data.episodes, data.per_row(data.stratum)
+        stop = data.time if episodes is None else episodes.stop
+        self.events = np.flatnonzero(data.event)  # The rows that end in an event.
+        if episodes is not None:
+            self.events = episodes.subjects.last[self.events]
+        ends = np.zeros(len(stop), dtype=bool)
+        ends[self.events] = True
+
+        self.leave, self.enter = np.empty((2, len(stop)), dtype=np.intp)
+        self.delayed = episodes is not None
+        self.times: list[Floats] = []
+        self.follow_up: list[float] = []
+        order = np.argsort(stop)
+        if strata > 1:
+            order = order[np.argsort(stratum[order].astype(np.int16), kind="stable")]
+        offsets = [0]
+        for rows in np.split(order, np.cumsum(np.bincount(stratum, minlength=strata))[:-1]):
+            in_order = stop[rows]
+            times = in_order[ends[rows]]
+            times = times[np.diff(times, prepend=-1.0) > 0]
+            self.leave[rows] = offsets[-1] + np.searchsorted(times, in_order, "right")
+            if episodes is not None:
+                passed = np.searchsorted(times, episodes.start[rows], "right")
+                self.enter[rows] = offsets[-1] + passed * (episodes.subjects.position[rows] > 0)
+            self.times.append(times)
+            self.follow_up.append(in_order[-1])
+            offsets.append(offsets[-1] + len(times) + 1)
+        if episodes is None:
+            self.enter = np.take(offsets, stratum)
+        self.strata = [slice(*pair) for pair in pairwise(offsets)]
+        self.size = offsets[-1]
+        self.event_slot = self.leave[self.events]
+
+    def at_risk(self, values: Floats) -> Floats:
+        """For each slot, the total of the rows at risk."""
+        totals = np.bincount(self.leave, values, self.size).astype(float, copy=False)
+        if self.delayed:
+            totals -= np.bincount(self.enter, values, self.size)
+        for stratum in self.strata:
+            totals[stratum] = totals[stratum][::-1].cumsum()[::-1]
+        return totals
+
+    def failing(self, values: Floats) -> Floats:
+        """For each slot, the total of the rows that end in an event there."""
+        return np.bincount(self.event_slot, values[self.events], self.size).astype(float)
+
+    def running(self, values: Floats) -> Floats:
+        """Running totals over each stratum's slots."""
+        if len(self.strata) == 1:
+            return values.cumsum(axis=-1)
+        return np.concatenate([values[..., part].cumsum(axis=-1) for part in self.strata], axis=-1)
+
+    def while_at_risk(self, values: Floats, spared: Floats | None = None) -> Floats:
+        """For each row, the total of its slots, less `spared` at the slot of its own event."""
+        totals = self.running(values)
+        rows = totals[self.leave] - totals[self.enter] if self.delayed else totals[self.leave]
+        if spared is not None:
+            rows[self.events] -= spared[self.event_slot]
+        return rows

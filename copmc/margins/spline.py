@@ -1,0 +1,89 @@
+"""A spline margin whose hazard is positive by construction."""
+
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from copmc.arrays import Booleans, Floats
+from copmc.autodiff import Value, dot, elementwise
+from copmc.errors import DataError, whole_number
+from copmc.margins.base import Features, Margin, weighted_quantiles
+from copmc.parameters import Parameter
+
+_DEGREE = 2
+
+
+class Spline(Margin):
+    """A Weibull whose shape changes with time: d log H / d log t = Σ ρ[k] B_k(log t), ρ[k] > 0.
+
+    The `df` quadratic B-splines have knots at quantiles of the event times, so log H is a cubic
+    spline in log t, straight beyond the first and last events. λ is the baseline H(1), and
+    equal ρ[k] give the Weibull margin.
+    """
+
+    name = "spline"
+
+    def __init__(self, *, df: int = 4) -> None:
+        self.df = whole_number("df", df, _DEGREE + 1, 50)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"df": self.df}
+
+    def adapt(self, time: Floats, event: Booleans, weight: Floats) -> Self:
+        used = event & (time > 0)
+        if len(np.unique(time[used])) <= _DEGREE + 1:
+            raise DataError(
+                "A spline margin needs at least four distinct event times in each stratum. "
+                'Use margin="weibull".'
+            )
+        levels = np.linspace(0, 1, self.df - _DEGREE + 1)
+        margin = super().adapt(time, event, weight)
+        margin.knots = np.unique(weighted_quantiles(time[used], weight[used], levels))
+        if len(margin.knots) < len(levels):
+            margin.note = (
+                f"The spline has df={margin.size - 1}, not {self.df}: tied times join some knots."
+            )
+        return margin
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        flat = "the hazard falls to 0 over part of the follow-up; a smaller df may suit the data"
+        count = len(self.knots) + _DEGREE - 1
+        return Parameter("lambda"), *(Parameter(f"rho[{k}]", at_low=flat) for k in range(count))
+
+    def features(self, time: Floats) -> Features:
+        """The basis at log(t/unit), and its integral from 0."""
+        basis, integral = _basis(*np.log(self.knots / self.unit))
+        log_time = np.log(time / self.unit)
+        inside = np.clip(log_time, basis.t[0], basis.t[-1])
+        slopes = basis(inside)
+        areas = integral(inside) - integral(0.0) + slopes * (log_time - inside)[:, None]
+        return np.ascontiguousarray(areas.T), np.ascontiguousarray(slopes.T), log_time
+
+    def to_user_time(self) -> tuple[Floats, Floats, Floats]:
+        B = np.zeros((self.size, self.size))
+        B[0, 1:] = self.features(np.ones(1))[0][:, 0]
+        return np.eye(self.size), B, np.zeros(self.size)
+
+    def log_cumulative_hazard(self, z: Value, features: Features, linear: Value) -> Value:
+        return dot(elementwise(pt.exp, z[1:]), features[0]) + z[0] + linear
+
+    def log_hazard(self, z: Value, features: Features, linear: Value, log_H: Value) -> Value:
+        shape = dot(elementwise(pt.exp, z[1:]), features[1])
+        return elementwise(_log_hazard, log_H, shape, features[2])
+
+
+@lru_cache(maxsize=256)
+def _basis(*knots: float) -> tuple[Any, Any]:
+    from scipy.interpolate import BSpline
+
+    padded = np.pad(knots, _DEGREE, mode="edge")
+    basis = BSpline(padded, np.eye(len(knots) + _DEGREE - 1), _DEGREE)
+    return basis, basis.antiderivative()
+
+
+def _log_hazard(log_H: Any, shape: Any, log_time: Any) -> Any:
+    return log_H + pt.log(shape) - log_time

@@ -1,0 +1,76 @@
+"""A parameter's range, and its link to an unconstrained scale."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+
+from copmc.arrays import Floats
+from copmc.autodiff import Value, elementwise
+
+# On the unconstrained scale. Here a parameter is within 2e-8 of the edge of its range.
+EDGE = 18.0
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A named parameter that runs from `low` to `high` as its unconstrained value η grows.
+
+    The range fixes the link: θ = low + exp(η) if only `high` is infinite, and a logistic curve
+    between two finite ends. For a copula's first parameter `low` is independence, so it may be
+    the larger end.
+
+    `start`, `floor` and `limit` are values of η: where a search begins, and the two ends.
+    `at_low` and `at_high` say what an estimate at that end means. An end without such a text is
+    not a valid estimate.
+    """
+
+    name: str
+    _: KW_ONLY
+    low: float = 0.0
+    high: float = np.inf
+    start: float = 0.0
+    floor: float = -EDGE
+    limit: float = np.inf
+    at_low: str | None = None
+    at_high: str | None = None
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return min(self.low, self.high), max(self.low, self.high)
+
+    def constrain(self, eta: Value) -> Value:
+        if np.isinf(self.low):
+            return eta
+        if np.isinf(self.high):
+            return self.low + elementwise(pt.exp, eta)
+        return elementwise(_between, eta, self.low, self.high)
+
+    def unconstrain(self, value: Value) -> Value:
+        if np.isinf(self.low):
+            return value
+        if np.isinf(self.high):
+            return elementwise(pt.log, value - self.low)
+        return elementwise(_log_odds, value, self.low, self.high)
+
+    def slope(self, eta: Floats) -> Floats:
+        """The derivative of `constrain`."""
+        if np.isinf(self.low):
+            return np.ones_like(eta)
+        with np.errstate(over="ignore"):
+            if np.isinf(self.high):
+                return np.exp(eta)
+            return (self.high - self.low) / (2 + 2 * np.cosh(eta))
+
+
+def real(name: str) -> Parameter:
+    return Parameter(name, low=-np.inf)
+
+
+def _between(eta: Any, low: Any, high: Any) -> Any:
+    return low * pt.sigmoid(-eta) + high * pt.sigmoid(eta)
+
+
+def _log_odds(value: Any, low: Any, high: Any) -> Any:
+    return pt.log(pt.abs(value - low)) - pt.log(pt.abs(high - value))
