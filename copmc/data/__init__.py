@@ -1,0 +1,24 @@
+"""File → table → checked, immutable arrays. The only place that judges input."""
+
+from copmc.data.checks import check_estimable, check_no_events_at_zero
+from copmc.data.encoder import Encoder
+from copmc.data.files import read
+from copmc.data.new_data import Encoded, encode
+from copmc.data.schema import Schema
+from copmc.data.survival import Episodes, SurvivalData
+from copmc.data.training import Prepared, prepare, to_table
+
+__all__ = [
+    "Encoded",
+    "Encoder",
+    "Episodes",
+    "Prepared",
+    "Schema",
+    "SurvivalData",
+    "check_estimable",
+    "check_no_events_at_zero",
+    "encode",
+    "prepare",
+    "read",
+    "to_table",
+]

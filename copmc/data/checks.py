@@ -1,0 +1,165 @@
+"""Whether valid data can inform the model that is asked for."""
+
+import numpy as np
+import pandas as pd
+
+from copmc.arrays import Booleans, Floats
+from copmc.data.rank import TOLERANCE, check_full_rank, group_means, scatter
+from copmc.data.spelling import counted, listing, quote
+from copmc.data.survival import SurvivalData
+from copmc.data.training import Prepared
+from copmc.errors import DataError
+
+FEW_CLUSTERS = 20
+
+
+def check_estimable(prepared: Prepared, *, dependence: bool, priors: bool) -> list[str]:
+    """Raise if a parameter has no estimate, and return the caveats of those that have one."""
+    data = prepared.data
+    if not data.event.any():
+        raise DataError(
+            f"Column {quote(prepared.schema.event)} has no events: every time is censored, so "
+            "neither a hazard nor dependence can be estimated. Check event= and event_value=."
+        )
+    if dependence:
+        _check_dependence(prepared)
+
+    caveats = []
+    for problem in filter(None, (_empty_strata(prepared), _eventless_group(prepared))):
+        if not priors:
+            raise DataError(
+                f"{problem} Merge or remove those rows' level, or use priors: "
+                "model.sample() keeps the estimate finite."
+            )
+        caveats.append(f"{problem} Its posterior rests on the priors.")
+
+    clusters, informative = len(data.clusters), int((data.clusters.sizes > 1).sum())
+    if clusters < FEW_CLUSTERS:
+        caveats.append(
+            f"There {'is' if clusters == 1 else 'are'} only {counted(clusters, 'cluster')}. With "
+            f"fewer than {FEW_CLUSTERS}, standard errors and intervals may be too narrow."
+        )
+    elif dependence and informative < FEW_CLUSTERS:
+        caveats.append(
+            f"The dependence rests on only {counted(informative, 'cluster')} with more than one "
+            "subject, so its standard error and interval may be too narrow."
+        )
+    return caveats
+
+
+def check_no_events_at_zero(prepared: Prepared, *, reason: str, remedy: str) -> None:
+    data = prepared.data
+    rows = data.source_row[data.event & (data.time == 0)]
+    if len(rows):
+        raise DataError(
+            f"Column {quote(prepared.schema.time)}: {counted(len(rows), 'event', verb=True)} at "
+            f"time 0 (first at row {rows.min() + 1}), where {reason}. "
+            f"Remove {'them' if len(rows) > 1 else 'it'}, or {remedy}."
+        )
+
+
+def _check_dependence(prepared: Prepared) -> None:
+    data, schema = prepared.data, prepared.schema
+    column, clusters = quote(schema.cluster), data.clusters
+    remedy = 'Check cluster=, or use copula="independence".'
+    if clusters.sizes.max() == 1:
+        raise DataError(
+            f"Column {column}: every cluster has only one subject, so the dependence within "
+            f"clusters cannot be estimated. {remedy}"
+        )
+    if len(clusters) == 1:
+        raise DataError(
+            f"Column {column} has only one cluster, so the dependence cannot be estimated: "
+            f"it shows in the differences between clusters. {remedy}"
+        )
+    if (data.time == clusters.spread(data.time[clusters.first])).all():
+        raise DataError(
+            f"Column {quote(schema.time)}: the times are identical within every cluster, so the "
+            "dependence is unbounded and has no estimate. Check for duplicated rows, "
+            "or keep one row of each cluster."
+        )
+    if data.dependence_design is not None and schema.dependence is not None:
+        design = data.dependence_design[clusters.sizes > 1, 1:]
+        try:
+            check_full_rank(design, schema.dependence.columns[1:], None, "dependence covariate")
+        except DataError as error:
+            raise DataError(
+                f"Only clusters of two or more inform the dependence. Among them: {error}"
+            ) from error
+
+
+def _empty_strata(prepared: Prepared) -> str | None:
+    data, levels = prepared.data, prepared.schema.strata_levels
+    if not levels:
+        return None
+    events = np.bincount(data.stratum[data.event], minlength=len(levels))
+    if events.all():
+        return None
+    return (
+        f"Column {quote(prepared.schema.strata)}: there are no events in stratum "
+        f"{listing(np.array(levels)[events == 0])}, so the baseline there has no estimate."
+    )
+
+
+def _eventless_group(prepared: Prepared) -> str | None:
+    """Describe rows whose hazard the covariates can take to 0 without touching any event's."""
+    data, encoder = prepared.data, prepared.schema.covariates
+    if not encoder.columns:
+        return None
+    events = np.flatnonzero(data.event)
+    if data.episodes is not None:
+        events = data.episodes.subjects.last[events]
+    found = _direction_without_events(data, events)
+    if found is None:
+        return None
+    direction, group = found
+
+    places = []
+    for name in encoder.variables:
+        codes, levels = pd.factorize(prepared.table[name], sort=True)
+        if len(levels) == 2 or any(i.levels for i in encoder.inputs.values() if i.column == name):
+            inside = np.bincount(codes[~group], minlength=len(levels)) == 0
+            if inside.any():
+                places.append(f"{quote(name)} is {listing(levels[inside])}")
+    if places:
+        return f"There are no events where {' or '.join(places)}, so that effect is unbounded."
+    involved = np.array(encoder.columns)[np.abs(direction) > 1e-6 * np.abs(direction).max()]
+    first = data.per_row(data.source_row)[group].min() + 1
+    return (
+        f"There are no events in a group of {counted(int(group.sum()), 'row')} (first at row "
+        f"{first}) set apart by {listing(involved)}, so that effect is unbounded."
+    )
+
+
+def _direction_without_events(
+    data: SurvivalData, events: np.ndarray
+) -> tuple[Floats, Booleans] | None:
+    """A change of β that leaves every event's predictor as it is, lowers some and raises none.
+
+    The likelihood rises along it for ever. It covers baseline levels and interaction cells too.
+    """
+    design, strata = data.design, data.per_row(data.stratum)
+    scale = np.ptp(design, axis=0)
+    groups = strata[events] if strata.any() else None
+    values, vectors = np.linalg.eigh(scatter(design[events], groups, scale))
+    flat = vectors[:, values <= TOLERANCE * max(values[-1], 1)]
+    if not flat.size:
+        return None
+
+    from scipy.optimize import linprog
+
+    means = group_means(design[events], groups)
+    rows = np.isin(strata, strata[events])
+    shifts = np.zeros((len(design), flat.shape[1]))
+    shifts[rows] = (design[rows] - means[strata[rows]]) / scale @ flat
+    shifts[np.abs(shifts) < 1e-9] = 0
+    distinct = pd.DataFrame(shifts.round(12)).drop_duplicates().to_numpy()
+    result = linprog(
+        distinct.sum(axis=0),
+        A_ub=np.vstack([distinct, -distinct]),
+        b_ub=np.repeat([0.0, 1.0], len(distinct)),
+        bounds=(None, None),
+    )
+    if not result.success or result.fun > -0.5:
+        return None
+    return flat @ result.x, shifts @ result.x < -1e-6

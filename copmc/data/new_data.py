@@ -1,0 +1,99 @@
+"""New data, encoded exactly as the training data were."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copmc.arrays import Integers
+from copmc.data.assembly import Assembly, Roles, refuse_missing
+from copmc.data.labels import match_labels
+from copmc.data.schema import Schema
+from copmc.data.spelling import listing, quote
+from copmc.data.survival import SurvivalData
+from copmc.data.table import Table
+from copmc.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Encoded:
+    data: SurvivalData
+    labels: pd.Index  # One for each subject, in the user's order.
+    order: Integers  # Takes values for the sorted subjects to the order of `labels`.
+    has_clusters: bool
+    table: pd.DataFrame
+
+
+def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
+    """Encode subjects to predict for or, with `outcomes`, subjects that were observed.
+
+    Without the cluster column, observed subjects are one cluster and the others one each.
+    """
+    theta = schema.dependence
+    variables = [*schema.covariates.variables, *(() if theta is None else theta.variables)]
+    if data is None:
+        needed = [schema.time, schema.event] * outcomes + variables
+        if needed := list(dict.fromkeys(filter(None, [*needed, schema.strata]))):
+            raise DataError(f"The model needs new data with the columns {listing(needed, 30)}.")
+        data = {}
+    table = Table(data)
+    roles = _roles(schema, table, outcomes)
+    refuse_missing(table, roles.missing(table, variables), "Fill them in, or remove the rows.")
+    if roles.time_unit(table) not in (None, schema.time_unit):
+        raise DataError(
+            f"Column {quote(schema.time)} holds durations, but the model was fitted to plain "
+            "numbers. Convert it to their unit."
+        )
+
+    assembly = Assembly(
+        table,
+        roles,
+        gaps=schema.gaps,
+        event_value=schema.event_value,
+        censored_codes=schema.censored_codes,
+    )
+    layout, inputs = assembly.layout, schema.covariates.inputs
+    values = assembly.per_row(inputs, {alias: item.read(table) for alias, item in inputs.items()})
+    design = schema.covariates.apply(values, len(table))
+    assembly.check_finite(schema.covariates, design)
+    theta_design = None
+    if theta is not None:
+        values = {alias: item.read(table) for alias, item in theta.inputs.items()}
+        theta_design = theta.apply(assembly.per_cluster(theta.inputs, values), len(layout.clusters))
+        assembly.check_finite(theta, theta_design)
+    strata = None
+    if schema.strata is not None:
+        strata = match_labels(table, schema.strata, schema.strata_levels)
+    arrays, cleaned = assembly.finish(strata, design, theta_design)
+
+    if layout.subject is None or layout.subjects is None:
+        order, labels = np.argsort(layout.rows), table.index.copy()
+    else:
+        order = np.argsort(np.minimum.reduceat(layout.rows, layout.subjects.first))
+        names = layout.subject.levels[layout.per_subject(layout.subject.codes)]
+        labels = pd.Index(names[order].tolist(), name=schema.subject)
+    return Encoded(arrays, labels, order, roles.cluster is not None, cleaned)
+
+
+def _roles(schema: Schema, table: Table, outcomes: bool) -> Roles:
+    def present(name: str | None) -> str | None:
+        return name if name is not None and table.matches(name) else None
+
+    paths = bool(present(schema.start) and present(schema.subject) and present(schema.time))
+    if present(schema.start) and outcomes and not paths:
+        # Each of a subject's rows would count as one more cluster mate.
+        raise DataError(
+            f"The new data have the column {quote(schema.start)}, so they also need "
+            f"{listing([schema.subject, schema.time])}. For fixed covariates, leave it out."
+        )
+    return Roles(
+        time=schema.time if outcomes or paths else None,
+        event=schema.event if outcomes else None,
+        cluster=present(schema.cluster),
+        start=schema.start if paths else None,
+        subject=schema.subject if paths else None,
+        entry=present(schema.entry) if outcomes else None,
+        strata=schema.strata,
+        weights=None,
+    )
