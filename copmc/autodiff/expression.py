@@ -8,12 +8,14 @@ from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import pytensor.scalar as ps
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant
 from pytensor.tensor.elemwise import DimShuffle, Elemwise
 
 from copmc.autodiff.kernel import Kernel, KernelOp
 
 _LOGICAL = (ps.AND, ps.OR, ps.XOR, ps.Invert)
+_TRUTH = (ps.LogicalComparison, ps.FixedLogicalComparison, *_LOGICAL)
 
 
 class Input(NamedTuple):
@@ -46,6 +48,10 @@ def apply(operation: Any, *arguments: Term) -> Term:
     """The operation on its arguments, simplified."""
     if isinstance(operation, Partial):
         return shared(operation, *arguments)
+    if isinstance(operation, ps.Cast) and not operation.o_type.dtype.startswith("float"):
+        if operation.o_type.dtype == "bool":
+            return apply(ps.neq, arguments[0], 0.0)
+        return apply(ps.trunc, arguments[0])
     if isinstance(operation, ps.Cast | ps.Identity | ps.Second):
         return arguments[-1]
     if isinstance(operation, ps.Switch):
@@ -67,12 +73,13 @@ def apply(operation: Any, *arguments: Term) -> Term:
     return shared(operation, *arguments)
 
 
+def _is_truth(term: Term) -> bool:
+    return isinstance(term, Expression) and isinstance(term.operation, _TRUTH)
+
+
 def _number(term: Term) -> Term:
     """NumPy adds truth values as "or" and will not negate them."""
-    truth = isinstance(term, Expression) and isinstance(
-        term.operation, (ps.LogicalComparison, *_LOGICAL)
-    )
-    return shared(ps.mul, 1.0, term) if truth else term
+    return shared(ps.mul, 1.0, term) if _is_truth(term) else term
 
 
 def _negated(term: Term) -> Term | None:
@@ -121,12 +128,18 @@ def translate(variable: Any, known: Mapping[Any, Term]) -> Term:
             return apply(Partial(operation.kernel, ()), *arguments)
         if isinstance(operation, DimShuffle):
             return arguments[0]
+        if isinstance(operation, OpFromGraph) and len(call.outputs) == 1:
+            inner = dict(zip(operation.inner_inputs, arguments, strict=True))
+            return translate(operation.inner_outputs[0], inner)
         if not isinstance(operation, ps.ScalarOp):
             raise TypeError(
                 f"{operation} is not elementwise. Write the formula with operations such as "
                 "pt.exp, pt.log and pt.switch, and spell out any sum term by term."
             )
-        return apply(operation, *arguments)
+        result = apply(operation, *arguments)
+        if call.outputs[0].type.dtype == "bool" and not _is_truth(result):
+            return apply(ps.neq, result, 0.0)  # In PyTensor, true + true is true.
+        return result
 
     return visit(variable)
 
@@ -138,7 +151,7 @@ def derivative(term: Term, position: int) -> Term:
         return 0.0
     if isinstance(term.operation, Input):
         return float(term.operation.position == position)
-    if isinstance(term.operation, (ps.LogicalComparison, *_LOGICAL)):
+    if _is_truth(term):
         return 0.0
     inner = [derivative(argument, position) for argument in term.arguments]
     if isinstance(term.operation, ps.Switch):
@@ -149,7 +162,8 @@ def derivative(term: Term, position: int) -> Term:
         top = apply(ps.sub, inner[0], multiply(term, inner[1]))
         return 0.0 if top == 0.0 else apply(ps.true_div, top, term.arguments[1])
     parts = (multiply(_slope(term, k), change) for k, change in enumerate(inner) if change != 0.0)
-    return reduce(add, parts, 0.0)
+    zero: Term = 0.0
+    return reduce(add, parts, zero)
 
 
 @cache

@@ -80,6 +80,8 @@ class KernelOp(Op):
         return [shapes[0]] * len(self.partials)
 
     def pullback(self, inputs: list[Any], outputs: list[Any], cotangents: list[Any]) -> list[Any]:
+        if not self.kernel.variables:
+            return [value.zeros_like() for value in inputs]
         if self.order == 2:
             return [grad_not_implemented(self, k, value) for k, value in enumerate(inputs)]
         higher = KernelOp(self.kernel, self.order + 1)

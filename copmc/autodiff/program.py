@@ -62,7 +62,7 @@ def _program(
     if order == 2:
         pairs = combinations_with_replacement(active, 2)
         results += [derivative(derivative(value, j), k) for j, k in pairs]
-    return _write(count, [value] + [None if term == 0.0 else term for term in results])
+    return _write(count, [value, *(None if term == 0.0 else term for term in results)])
 
 
 @lru_cache(maxsize=1024)
@@ -110,7 +110,8 @@ def _write(count: int, results: list[Term | None]) -> Program:
             if isinstance(term, Expression) and last_use[term] is step and term not in results:
                 lines.append(f" del {names[term]}")
     lines.append(f" return ({', '.join(map(name, results))},)")
-    exec("\n".join(lines), namespace | {"array": np.asarray}, written := {})
+    written: dict[str, Program] = {}
+    exec("\n".join(lines), namespace | {"array": np.asarray}, written)
     return written["program"]
 
 

@@ -1,14 +1,14 @@
 """What a generator must provide, and general routes to everything else."""
 
 from abc import ABC, abstractmethod
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 
 from copmc.arrays import Floats
-from copmc.autodiff import Kernel, elementwise
+from copmc.autodiff import elementwise
+from copmc.copulas import inversion
 from copmc.parameters import Parameter
 
 INDEPENDENCE = "the data show no positive dependence within clusters"
@@ -39,29 +39,31 @@ class Copula(ABC):
 
     def log_inverse(self, log_H: Any, *eta: Any) -> Any:
         """log s, where s = φ⁻¹(exp(−H))."""
-        # Far below this, rounding in log φ would swamp H, and s is proportional to a power of H.
-        clipped = pt.maximum(log_H, -25.0)
-        log_s = _root_kernel(self)(clipped, *eta)
-        # At the root, two Newton steps change no digit but carry its first two derivatives.
-        for _ in range(2):
-            log_phi = self.log_derivative(pt.constant(0.0), log_s, *eta)
-            log_first = self.log_derivative(pt.constant(1.0), log_s, *eta)
-            run = -log_phi * pt.exp(log_phi - log_first - log_s)
-            log_s = log_s + (clipped - pt.log(-log_phi)) * run
-        return log_s + (log_H - clipped)
+        return inversion.log_inverse(self, log_H, *eta)
 
     def log_slope(self, log_H: Any, log_s: Any, *eta: Any) -> Any:
         """log ds/dH = log(S / |φ′(s)|)."""
-        return -pt.exp(log_H) - self.log_derivative(pt.constant(1.0), log_s, *eta)
+        return -pt.exp(log_H) - self.log_derivative(inversion.ONE, log_s, *eta)
 
     def kendall_tau(self, *eta: Floats) -> Floats:
         """τ = 1 − 4 ∫ s φ′(s)² ds, by the trapezoid rule in log H."""
-        step = 0.05
-        log_H = np.arange(-20.0, 3.2, step)
+        step = 0.1
+        nodes = np.arange(-20.0, 3.2, step)
         values = [np.asarray(value, dtype=float)[..., None] for value in eta]
-        log_s = elementwise(self.log_inverse, log_H, *values)
-        log_slope = elementwise(self.log_slope, log_H, log_s, *values)
-        integral = step * np.exp(log_H - 2 * np.exp(log_H) + log_s - log_slope).sum(axis=-1)
+
+        def rule(offset: float) -> Floats:
+            log_H = nodes + offset * step
+            log_s = elementwise(self.log_inverse, log_H, *values)
+            log_slope = elementwise(self.log_slope, log_H, log_s, *values)
+            return step * np.exp(log_H - 2 * np.exp(log_H) + log_s - log_slope).sum(axis=-1)
+
+        integral = rule(0.0)
+        # A mixing law with distant modes needs finer steps. Each halving squares the error.
+        for count in 2 ** np.arange(8):
+            change = (sum(rule((k + 0.5) / count) for k in range(count)) / count - integral) / 2
+            integral = integral + change
+            if not (np.abs(change) > 1e-9).any():
+                break
         return np.clip(1 - 4 * integral, 0.0, 1.0)
 
     def draw_log_mixing(self, rng: np.random.Generator, size: int, *eta: Floats) -> Floats:
@@ -79,19 +81,3 @@ class Copula(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
-
-
-@lru_cache(maxsize=64)
-def _root_kernel(copula: Copula) -> Kernel:
-    def root(*arguments: Any) -> list[Floats]:
-        log_H, *eta, _ = arguments
-        target = -np.exp(log_H)
-        # Bisection in asinh(log s) reaches from 1e-9 to 1e9 in few steps.
-        low, high = np.full(len(log_H), -21.0), np.full(len(log_H), 21.0)
-        for _ in range(48):
-            middle = (low + high) / 2
-            below = elementwise(copula.log_derivative, 0.0, np.sinh(middle), *eta) > target
-            low, high = np.where(below, middle, low), np.where(below, high, middle)
-        return [np.sinh(low)]
-
-    return Kernel(root, constants=1 + len(copula.parameters), variables=0)

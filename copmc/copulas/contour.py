@@ -42,13 +42,20 @@ def log_contour_integral(d: float, log_y: float, epsilon: float) -> Floats:
     term_e, term_ee = y * log_w**2 * first, -y * log_w**3 * second
     slope_y, slope_e = mean(term), mean(term_e)
     off_y, off_e = term - slope_y, term_e - slope_e
+    bend_y = slope_y + mean(off_y**2)
+    if corners[0].real < -1:
+        # For a large y those two terms are of order d and cancel. Integration by parts removes d.
+        z = np.exp(t)
+        rise = y * z * np.exp(-epsilon * log_w)
+        rest = term - rise
+        bend_y = mean(rest + (rest - mean(rest)) ** 2 + epsilon * rise * z / (1 - z))
     value = math.lgamma(d + 1) + f[0].real + np.log(total / np.pi)
     return np.array(
         [
             value + (log_y - inside) * (1 if log_y < inside else d),
             slope_y,
             slope_e,
-            slope_y + mean(off_y**2),
+            bend_y,
             slope_e + mean(off_y * off_e),
             mean(term_ee + off_e**2),
         ]
@@ -65,7 +72,7 @@ def _log_w(t: Complex) -> Complex:
 def _g(t: Complex, epsilon: float) -> Complex:
     alpha, log_w = 1 - epsilon, _log_w(t)
     if alpha < 0.5:
-        return -np.expm1(alpha * log_w) / alpha
+        return np.divide(np.expm1(alpha * log_w), -alpha)
     # Beside the branch cut the imaginary part is of order ε, and this form keeps its digits.
     return (np.exp(t) + np.expm1(t) * np.expm1(-epsilon * log_w)) / alpha
 

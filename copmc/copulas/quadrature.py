@@ -5,6 +5,7 @@ step resolves both the peak and the fall of exp(−s eˣ), which Gauss-Hermite n
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -20,8 +21,14 @@ _LARGEST_LOG_THETA = 9.0
 type Factor = Callable[[Floats], tuple[Floats, Floats, Floats, Floats]]
 
 
-def _integrate(factor: Factor, theta: Floats, low: Floats, high: Floats, width: Floats) -> Floats:
-    """log E exp(factor), and its partial derivatives in (log s, log θ) as moments."""
+def _integrate(
+    factor: Factor, theta: Floats, low: Floats, high: Floats, width: Floats, sharp: bool = False
+) -> Floats:
+    """log E exp(factor), and its partial derivatives in (log s, log θ) as moments.
+
+    The moments of the narrower of the two curves cancel, so the wider one is differentiated. For
+    a `sharp` factor that is the normal density, and the factor must depend on log s + x alone.
+    """
     steps = (high - low) * np.sqrt(16 + 3 / width**2)
     count = int(np.max(steps, where=steps < 1e4, initial=16)) + 2
     x = low + (high - low) * np.linspace(0, 1, count)[:, None]
@@ -34,7 +41,12 @@ def _integrate(factor: Factor, theta: Floats, low: Floats, high: Floats, width: 
     def mean(values: Floats) -> Floats:
         return np.einsum("ij,ij->j", weight, values) / total
 
-    slope_theta = slope_x * x / 2
+    if sharp:
+        slope_s, slope_theta = x / theta, (x**2 / theta - 1) / 2
+        bends = -1 / theta, -slope_s, -slope_theta - 0.5
+    else:
+        slope_theta, mixed = slope_x * x / 2, bend * x / 2
+        bends = bend, mixed, (slope_theta + mixed * x) / 2
     by_s, by_theta = mean(slope_s), mean(slope_theta)
     off_s, off_theta = slope_s - by_s, slope_theta - by_theta
     return np.array(
@@ -42,9 +54,9 @@ def _integrate(factor: Factor, theta: Floats, low: Floats, high: Floats, width: 
             top + np.log(total * (high - low) / (count - 1) / np.sqrt(2 * np.pi * theta)),
             by_s,
             by_theta,
-            mean(bend + off_s**2),
-            mean(bend * x / 2 + off_s * off_theta),
-            by_theta / 2 + mean(bend * x**2 / 4 + off_theta**2),
+            mean(bends[0] + off_s**2),
+            mean(bends[1] + off_s * off_theta),
+            mean(bends[2] + off_theta**2),
         ]
     )
 
@@ -61,11 +73,20 @@ def _moment(d: Floats, log_s: Floats, theta: Floats) -> Floats:
     left = np.minimum(np.sqrt(2 * _DROP * theta), spare + np.sqrt(2 * spare))
     right = np.minimum(np.sqrt(2 * _DROP) * width, np.log(2 + 2 * spare) + 1)
 
-    def factor(x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        q = np.exp(log_s + x)
-        return d * x - q, d - q, -q, -q
+    columns = np.array(np.broadcast_arrays(d, log_s, theta, mode - left, mode + right, width))
+    sharp = (omega > 1) & (d > 1)
+    result = np.empty((6, len(log_s)))
+    for kind in np.unique(sharp):
+        count, shift, variance, low, high, peak = columns[:, sharp == kind]
+        part = _integrate(partial(_gamma_factor, count, shift), variance, low, high, peak, kind)
+        part[1] -= kind * count  # Wᵈ = (sW)ᵈ s^−d, of which only the first is a function of sW.
+        result[:, sharp == kind] = part
+    return result
 
-    return _integrate(factor, theta, mode - left, mode + right, width)
+
+def _gamma_factor(d: Floats, log_s: Floats, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    q = np.exp(log_s + x)
+    return d * x - q, d - q, -q, -q
 
 
 def _log_chance(log_q: Floats) -> tuple[Floats, Floats, Floats]:
@@ -86,6 +107,17 @@ def _complement(log_s: Floats, theta: Floats) -> Floats:
         return value, slope, slope, bend
 
     return _integrate(factor, theta, centre - reach, centre + reach, width)
+
+
+def _moment_or_complement(d: Floats, log_s: Floats, theta: Floats) -> Floats:
+    """`_moment`, with log φ taken from 1 − φ where φ is close to 1."""
+    result = _moment(d, log_s, theta)
+    if (near := (d == 0) & (result[0] > -1e-4)).any():
+        f = _complement(log_s[near], theta[near])
+        odds = np.exp(f[0]) / -np.expm1(f[0])
+        bends = f[3:] + (1 + odds) * f[[1, 1, 2]] * f[[1, 2, 2]]
+        result[:, near] = np.vstack([-np.log1p(odds), -odds * f[1:3], -odds * bends])
+    return result
 
 
 def _inverse(log_H: Floats, theta: Floats) -> Floats:
@@ -129,9 +161,10 @@ def _in_batches(function: Callable[..., Floats], *arguments: Floats) -> Floats:
 
 
 def _log_lognormal_moment(d: Floats, log_s: Floats, log_theta: Floats, order: int) -> Floats:
+    direct = partial(_in_batches, _moment_or_complement)
     if (d == d[0]).all() and d[0] <= 1:
-        return interpolated(lambda x, at: _in_batches(_moment, d[:1], x, at), log_s, log_theta)
-    return _in_batches(_moment, d, log_s, log_theta)
+        return interpolated(partial(direct, d[:1]), log_s, log_theta)
+    return direct(d, log_s, log_theta)
 
 
 def _log_lognormal_inverse(log_H: Floats, log_theta: Floats, order: int) -> Floats:

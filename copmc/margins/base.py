@@ -8,6 +8,7 @@ import numpy as np
 
 from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value
+from copmc.errors import DataError
 from copmc.parameters import Parameter
 
 type Features = tuple[Any, ...]
@@ -95,15 +96,31 @@ class Margin(ABC):
         return f"{type(self).__name__}({', '.join(given)})"
 
 
+def increasing_times(name: str, given: Any) -> Floats:
+    """A user's cuts or knots, checked."""
+    try:
+        times = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        times = None
+    if times is None or times.ndim > 1:
+        raise DataError(f"{name}= must be a list of numbers, such as [30, 90, 180].")
+    if not np.isfinite(times).all() or (np.diff(times, prepend=0) <= 0).any():
+        raise DataError(f"{name}= must be positive, finite and increasing. Leave out 0.")
+    return times
+
+
 def weighted_quantiles(values: Floats, weight: Floats, levels: Floats) -> Floats:
-    """NumPy's default quantiles of the sample in which each value is repeated `weight` times."""
+    """NumPy's default quantiles of the sample in which each value is repeated `weight` times.
+
+    If a weight is below 1, all are scaled so that the smallest counts once.
+    """
+    values, weight = values[weight > 0], weight[weight > 0]
     order = np.argsort(values)
-    values, ends = values[order], np.cumsum(weight[order] / min(weight.min(), 1.0))
+    ends = np.cumsum(weight[order] / min(weight.min(), 1.0))
     position = levels * (ends[-1] - 1)
     # Rounding must not move a cut off a value that it should fall on.
-    position = np.where(np.abs(position - np.rint(position)) < 1e-9, np.rint(position), position)
-    below, above = (
-        values[np.minimum(np.searchsorted(ends, np.floor(position) + k, "right"), len(ends) - 1)]
-        for k in (0, 1)
-    )
-    return below + (above - below) * (position % 1)
+    whole = np.rint(position)
+    position = np.where(np.abs(position - whole) < 1e-9 + 1e-15 * whole, whole, position)
+    # Each value holds from its first repeat to its last, and a line joins it to the next.
+    ranks = np.column_stack([np.append(0.0, ends[:-1]), ends - 1]).ravel()
+    return np.interp(position, np.maximum.accumulate(ranks), np.repeat(values[order], 2))

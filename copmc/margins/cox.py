@@ -60,3 +60,25 @@ class Cox(Margin):
     def time_at(self, z: Floats, log_H: Floats, linear: Floats) -> Floats:
         step = np.searchsorted(np.maximum.accumulate(z), log_H - linear)
         return np.append(self.knots[:-1], np.inf)[step]
+
+
+class InterpolatedCox(Cox):
+    """A Cox baseline to simulate from, so that times are not tied to the observed ones.
+
+    Λ is straight between the event times. Beyond the last it keeps the slope of the last ten.
+    """
+
+    def _line(self, z: Floats) -> tuple[Floats, Floats]:
+        times, values = np.append(0.0, self.knots[:-1]), np.append(0.0, np.exp(z))
+        back = max(len(times) - 11, 0)
+        rate = (values[-1] - values[back]) / max(self.knots[-1] - times[back], 1e-100)
+        return np.append(times, times[-1] + 1e100 / rate), np.append(values, values[-1] + 1e100)
+
+    def features(self, time: Floats) -> Features:
+        return (time,)
+
+    def log_cumulative_hazard(self, z: Value, features: Features, linear: Value) -> Value:
+        return np.log(np.interp(features[0], *self._line(z))) + linear
+
+    def time_at(self, z: Floats, log_H: Floats, linear: Floats) -> Floats:
+        return np.interp(np.exp(log_H - linear), *self._line(z)[::-1])

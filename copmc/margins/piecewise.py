@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot, elementwise
 from copmc.errors import DataError, whole_number
-from copmc.margins.base import Features, Margin, weighted_quantiles
+from copmc.margins.base import Features, Margin, increasing_times, weighted_quantiles
 from copmc.parameters import Parameter
 
 
@@ -28,9 +28,7 @@ class PiecewiseExponential(Margin):
         if cuts is not None:
             if pieces is not None:
                 raise DataError("Give either pieces= or cuts=, not both.")
-            self.knots = np.array(cuts, dtype=float, ndmin=1)
-            if not (np.diff(self.knots, prepend=0) > 0).all() or np.isinf(self.knots).any():
-                raise DataError("cuts= must be positive, finite and increasing. Leave out 0.")
+            self.knots = increasing_times("cuts", cuts)
         self.cuts = None if cuts is None else self.knots.tolist()
         pieces = 20 if pieces is None else whole_number("pieces", pieces, 1, 500)
         self.pieces = pieces if cuts is None else len(self.knots) + 1

@@ -1,5 +1,6 @@
 """A spline margin whose hazard is positive by construction."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Self
 
@@ -9,7 +10,7 @@ import pytensor.tensor as pt
 from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot, elementwise
 from copmc.errors import DataError, whole_number
-from copmc.margins.base import Features, Margin, weighted_quantiles
+from copmc.margins.base import Features, Margin, increasing_times, weighted_quantiles
 from copmc.parameters import Parameter
 
 _DEGREE = 2
@@ -18,21 +19,30 @@ _DEGREE = 2
 class Spline(Margin):
     """A Weibull whose shape changes with time: d log H / d log t = Σ ρ[k] B_k(log t), ρ[k] > 0.
 
-    The `df` quadratic B-splines have knots at quantiles of the event times, so log H is a cubic
-    spline in log t, straight beyond the first and last events. λ is the baseline H(1), and
-    equal ρ[k] give the Weibull margin.
+    There are `df` quadratic B-splines (4 by default), with knots at quantiles of the event times
+    from the first to the last. Or give those times as `knots`. So log H is a cubic spline in
+    log t, straight beyond the outer knots. λ is the baseline H(1), and equal ρ[k] give a Weibull.
     """
 
     name = "spline"
 
-    def __init__(self, *, df: int = 4) -> None:
-        self.df = whole_number("df", df, _DEGREE + 1, 50)
+    def __init__(self, *, df: int | None = None, knots: Sequence[float] | None = None) -> None:
+        if knots is not None:
+            if df is not None:
+                raise DataError("Give either df= or knots=, not both.")
+            self.knots = increasing_times("knots", knots)
+            if len(self.knots) < 2:
+                raise DataError("knots= must be two or more positive, increasing times.")
+        self.given = None if knots is None else self.knots.tolist()
+        self.df = whole_number("df", 4 if df is None else df, _DEGREE + 1, 50)
 
     @property
     def options(self) -> dict[str, Any]:
-        return {"df": self.df}
+        return {"df": self.df} if self.given is None else {"knots": self.given}
 
     def adapt(self, time: Floats, event: Booleans, weight: Floats) -> Self:
+        if self.given is not None:
+            return super().adapt(time, event, weight)
         used = event & (time > 0)
         if len(np.unique(time[used])) <= _DEGREE + 1:
             raise DataError(
@@ -60,7 +70,9 @@ class Spline(Margin):
         log_time = np.log(time / self.unit)
         inside = np.clip(log_time, basis.t[0], basis.t[-1])
         slopes = basis(inside)
-        areas = integral(inside) - integral(0.0) + slopes * (log_time - inside)[:, None]
+        areas = integral(inside) + slopes * (log_time - inside)[:, None]
+        origin = np.clip(0.0, basis.t[0], basis.t[-1])
+        areas -= integral(origin) - basis(origin) * origin
         return np.ascontiguousarray(areas.T), np.ascontiguousarray(slopes.T), log_time
 
     def to_user_time(self) -> tuple[Floats, Floats, Floats]:
