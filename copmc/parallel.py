@@ -66,7 +66,7 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise DataError(
-            'A Dask scheduler needs the extra "dask": run pip install ".[dask]" in a clone of copmc.'
+            'A Dask scheduler needs the extra "dask": run pip install ".[dask]" in a clone.'
         ) from None
     try:
         return Client(address, timeout=10)
@@ -86,7 +86,7 @@ def _thread_pools() -> Any:
 
 def _run[T](function: Callable[..., T], task: tuple[Any, ...]) -> T:
     # One thread each: more would fight for the cores, and could change the order of a sum.
-    with _thread_pools().limit(limits=1), Progress("", show=False):
+    with _thread_pools().limit(limits=1), Progress.quiet():
         return function(*task)
 
 

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from copmc.arrays import Floats
 from copmc.autodiff import Value, elementwise
+from copmc.errors import DataError
 
 # On the unconstrained scale. Here a parameter is within 2e-8 of the edge of its range.
 EDGE = 18.0
@@ -53,6 +54,20 @@ class Parameter:
         if np.isinf(self.high):
             return elementwise(pt.log, value - self.low)
         return elementwise(_log_odds, value, self.low, self.high)
+
+    def checked(self, value: Any) -> float:
+        """η for a user's value. An end that is a valid estimate lies within rounding of it."""
+        try:
+            number = float(value)
+        except (TypeError, ValueError):
+            raise DataError(f"{self.name} must be one number, not {value!r}.") from None
+        for end, meaning, eta in ((self.low, self.at_low, -36.0), (self.high, self.at_high, 36.0)):
+            if number == end and meaning is not None:
+                return eta
+        low, high = self.support
+        if number <= low or number >= high:
+            raise DataError(f"{self.name} must lie between {low:g} and {high:g}, not {number:g}.")
+        return float(self.unconstrain(number))
 
     def slope(self, eta: Floats) -> Floats:
         """The derivative of `constrain`."""

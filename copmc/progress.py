@@ -2,10 +2,15 @@
 
 import sys
 import time
+from contextlib import AbstractContextManager, nullcontext
 from typing import Self
 
 _PATIENCE = 1.5  # Seconds before anything is shown.
-_LOG_INTERVAL = 15.0  # Seconds between lines, where they go to a file.
+_LOG_PATIENCE, _LOG_INTERVAL = 4.0, 15.0  # The same, and between lines, where they go to a file.
+
+
+def _watched() -> bool:
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
 class Progress:
@@ -16,11 +21,16 @@ class Progress:
     def __init__(self, what: str, total: int | None = None, *, show: bool = True) -> None:
         self.what, self.total, self.done, self._show, self._shown = what, total, 0, show, False
 
+    @classmethod
+    def quiet(cls, silent: bool = True) -> AbstractContextManager[object]:
+        """A block inside which nothing shows."""
+        return cls("", show=False) if silent else nullcontext()
+
     def __enter__(self) -> Self:
         self._show &= Progress._depth == 0 and sys.stderr is not None
         Progress._depth += 1
         self._began = time.monotonic()
-        self._next = self._began + _PATIENCE
+        self._next = self._began + (_PATIENCE if self._show and _watched() else _LOG_PATIENCE)
         return self
 
     def advance(self, steps: int = 1) -> None:
@@ -32,7 +42,7 @@ class Progress:
         if self.total and self.done:
             left = (now - self._began) * (self.total - self.done) / self.done
             line = f"{self.what}: {self.done:,} of {self.total:,}, about {left:,.0f} s left"
-        self._shown = sys.stderr.isatty() or "ipykernel" in sys.modules
+        self._shown = _watched()
         sys.stderr.write(f"\r{line:<70}" if self._shown else line + "\n")
         sys.stderr.flush()
         self._next = now + (0.2 if self._shown else _LOG_INTERVAL)

@@ -4,6 +4,7 @@ Computation uses the working vector z: each stratum's baseline, the coefficients
 scaled covariates, then the copula. It is free of the data's units. Reports use the paper's scale.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -12,10 +13,12 @@ import numpy as np
 
 from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot
-from copmc.copulas import Copula
+from copmc.copulas import Copula, Independence
 from copmc.copulas.base import INDEPENDENCE
 from copmc.data import Prepared
+from copmc.errors import DataError, unknown_name
 from copmc.margins import Margin
+from copmc.output import plain
 from copmc.parameters import Parameter, real
 
 
@@ -181,6 +184,29 @@ class Structure:
         A, B, c = self.affine
         # The parameters inside exp(z) are the same on both scales.
         return np.linalg.solve(A, (values - c - np.exp(values * B.any(axis=0)) @ B.T).T).T
+
+    def from_params(self, params: Mapping[str, float]) -> Floats:
+        """The working vector for a user's values on the paper's scale."""
+        given = dict(params)
+        for name in given:
+            if name not in self.names:
+                raise unknown_name("parameter", name, self.names)
+        if absent := [name for name in self.names if name not in given]:
+            raise DataError(f"params lacks a value for {', '.join(map(plain, absent))}.")
+        values = np.array([p.checked(given[p.name]) for p in self.parameters])
+        unknown = np.isnan(values)
+        values[unknown] = 0.0
+        z = self.from_unconstrained(values)
+        unknown[self.association] &= ~self.idle(z[self.association])
+        if unknown.any():
+            raise DataError(f"params has no number for {plain(self.names[unknown.argmax()])}.")
+        return z
+
+    def independent(self) -> "Structure":
+        """The same margins under the independence copula."""
+        return replace(
+            self, copula=Independence(), dependence=(), contrast=np.eye(1), saturated=True
+        )
 
     def constrain(self, values: Floats) -> Floats:
         """From the unconstrained scale to the paper's, along the last axis."""

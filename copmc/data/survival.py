@@ -65,6 +65,16 @@ class SurvivalData:
             return [self]
         return [self.select(run) for run in np.split(np.arange(len(self.clusters)), starts)]
 
+    def with_outcomes(self, time: Floats, event: Booleans) -> "SurvivalData":
+        """The same subjects, whose rows are cut at the new times or extended to them."""
+        if (episodes := self.episodes) is None:
+            return replace(self, time=time, event=event)
+        kept = (episodes.start < self.per_row(time)) | (episodes.subjects.position == 0)
+        subjects, stop = Groups(episodes.subjects.sum(kept.astype(np.intp))), episodes.stop[kept]
+        stop[subjects.last] = time
+        episodes = Episodes(subjects, episodes.start[kept], stop)
+        return replace(self, time=time, event=event, design=self.design[kept], episodes=episodes)
+
     def singletons(self) -> "SurvivalData":
         """Each subject as a cluster of its own."""
         spread, dependence = self.clusters.spread, self.dependence_design

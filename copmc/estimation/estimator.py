@@ -29,6 +29,8 @@ class Solution:
 
 
 class Estimator(ABC):
+    penalty: Any = None
+
     def __init__(self, structure: Structure, data: SurvivalData) -> None:
         self.structure, self.data = structure, data
         # Blocks keep the arrays in the processor's cache, and the memory linear in the rows.
@@ -41,6 +43,14 @@ class Estimator(ABC):
         self, weight: Floats | None = None, start: Floats | None = None, tolerance: float = 1e-6
     ) -> Solution:
         """The estimate under these cluster weights, by default the data's own."""
+
+    @abstractmethod
+    def terms(self, z: Floats) -> Floats:
+        """Each cluster's log-likelihood."""
+
+    def on(self, structure: Structure, data: SurvivalData) -> "Estimator":
+        """The same estimator for another model or data set."""
+        return type(self)(structure, data)
 
     @abstractmethod
     def log_likelihood(self, solution: Solution) -> float: ...

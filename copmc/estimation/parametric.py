@@ -40,7 +40,6 @@ class Parametric(Estimator):
         return float(self.terms(solution.z) @ self.data.weight)
 
     def terms(self, z: Floats) -> Floats:
-        """Each cluster's log-likelihood."""
         with np.errstate(all="ignore"):
             return np.concatenate([block.full(z) for block in self.blocks])
 
@@ -96,6 +95,9 @@ class OneStage(Parametric):
     def __init__(self, structure: Structure, data: SurvivalData, penalty: Penalty | None) -> None:
         super().__init__(structure, data)
         self.penalty = penalty
+
+    def on(self, structure: Structure, data: SurvivalData) -> "OneStage":
+        return OneStage(structure, data, self.penalty)
 
     def objective(self, z: Floats, weight: Floats | None = None) -> Derivatives:
         found = self.full(z, weight)

@@ -1,0 +1,23 @@
+"""A short digest of the outcomes, to tell whether two likelihoods describe the same data."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from copmc.data.survival import SurvivalData
+
+
+def fingerprint(data: SurvivalData) -> str:
+    """The same for any order of the rows. It is stored with fits, so it must never change."""
+    total = np.zeros(len(data.time), dtype=np.uint64)
+    entry = 0.0 * data.time if data.entry is None else data.entry
+    for column in (data.time, data.event, entry, data.subject_weight):
+        total = _mix(total ^ (np.asarray(column, dtype=float) + 0.0).view(np.uint64))
+    return f"{int(total.sum()):016x}"
+
+
+def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """The SplitMix64 step."""
+    x = x + np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return x ^ (x >> np.uint64(31))

@@ -1,0 +1,228 @@
+"""The front door. It connects the parts and computes nothing."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from copmc import combinations, copulas, margins
+from copmc.data import check_estimable, prepare, to_table
+from copmc.errors import warn
+from copmc.estimation import estimator_for
+from copmc.parallel import Workers
+from copmc.results.fit import Fit
+from copmc.results.fitting import fit_model
+from copmc.results.posterior import PosteriorFit
+from copmc.simulation import Replicator, Seed, generator, seed_sequence
+from copmc.structure import Structure
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+    from copmc.bayes.priors import Priors
+
+type PriorChoice = Mapping[str, Any] | str | None
+
+
+class Model:
+    """An Archimedean copula model for clustered survival data.
+
+    Args:
+        data: A pandas or Polars data frame, or the path of a file. It is never changed.
+        time: The column of times to the event or to censoring.
+        event: The column that says which of the two it was.
+        cluster: The column that names each subject's cluster.
+        covariates: A formula's right side, such as `"age + C(group)"`, or a list of columns.
+        copula: A name, or an object from `copmc.copulas`.
+        margin: A name, or an object from `copmc.margins`.
+        event_value: The value that marks an event, unless it is plainly 1, true or yes.
+        missing: `"raise"`, or `"drop"` to leave out subjects with missing values.
+        start: With `subject`, counting-process rows (start, time] for time-varying covariates.
+        subject: The column that names each row's subject.
+        gaps: `"fill"` starts each of a subject's rows where the previous one stopped.
+        entry: Times of delayed entry. A cluster is taken to be seen only if all of its subjects
+            survive to their entry.
+        strata: A column whose levels each get a baseline.
+        weights: A weight for each cluster. A weight of 2 counts the cluster twice.
+        dependence: A formula of cluster-level covariates for θ, on its unconstrained scale.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        *,
+        time: str,
+        event: str,
+        cluster: str,
+        covariates: str | Sequence[str] | None = None,
+        copula: str | copulas.Copula = "clayton",
+        margin: str | margins.Margin = "weibull",
+        event_value: str | float | None = None,
+        missing: str = "raise",
+        start: str | None = None,
+        subject: str | None = None,
+        gaps: str = "raise",
+        entry: str | None = None,
+        strata: str | None = None,
+        weights: str | None = None,
+        dependence: str | Sequence[str] | None = None,
+    ) -> None:
+        copula, margin = copulas.resolve(copula), margins.resolve(margin)
+        self._prepared = prepare(
+            data,
+            time=time,
+            event=event,
+            cluster=cluster,
+            covariates=covariates,
+            event_value=event_value,
+            missing=missing,
+            start=start,
+            subject=subject,
+            gaps=gaps,
+            entry=entry,
+            strata=strata,
+            weights=weights,
+            dependence=dependence,
+        )
+        combinations.check_model(self._prepared, copula, margin)
+        self._structure = Structure.of(self._prepared, copula, margin)
+        combinations.check_size(self._structure)
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The names under which parameters are reported and given."""
+        return list(self._structure.names)
+
+    def fit(
+        self,
+        *,
+        method: str | None = None,
+        variance: str | None = None,
+        priors: PriorChoice = None,
+        cores: int = 1,
+        scheduler: str | None = None,
+        progressbar: bool = True,
+    ) -> Fit:
+        """Estimate the parameters. No starting values are needed.
+
+        Args:
+            method: `"one-stage"` (the default) or `"two-stage"` (the only one for Cox margins).
+            variance: `"model"`, `"sandwich"` or `"jackknife"`. The default is `"model"`. For Cox
+                margins it is the jackknife up to 200 clusters, and the sandwich above that.
+            priors: `"default"`, or a mapping as in `build`, gives the penalised MAP.
+            cores: Local processes for the jackknife.
+            scheduler: The address of a Dask scheduler to use instead.
+            progressbar: Whether long work shows its progress.
+        """
+        penalised = priors is not None and priors != "flat"
+        method = combinations.choose_method(
+            self._prepared, self._structure.margin, method, penalised
+        )
+        caveats = self._caveats(penalised)
+        combinations.check_variance(self._prepared, method, variance)
+        workers = Workers(cores, scheduler, progressbar)
+        penalty = self._priors(priors).penalty if penalised else None
+        estimator = estimator_for(method, self._structure, self._prepared.data, penalty)
+        return Fit(*fit_model(self._prepared, estimator, method, variance, caveats, workers))
+
+    def log_likelihood(self, params: Mapping[str, float] | pd.Series) -> float:
+        """Eq. (3) at these values on the paper's scale.
+
+        With a Cox margin the baseline is estimated at the given β, and the marginal densities
+        are left out.
+        """
+        data = self._prepared.data
+        terms = estimator_for("one-stage", self._structure, data).terms
+        return float(terms(self._structure.from_params(params)) @ data.weight)
+
+    def simulate(
+        self, params: Mapping[str, float] | pd.Series, *, random_seed: Seed = None
+    ) -> pd.DataFrame:
+        """New outcomes for the same subjects at these values, censored as the data are."""
+        combinations.check_full_likelihood(self._structure.margin, "baseline before fit()")
+        z, rng = self._structure.from_params(params), generator(seed_sequence(random_seed))
+        drawn = Replicator(self._structure, self._prepared.data).draw(rng, z)
+        return to_table(self._prepared, drawn.time, drawn.event)
+
+    def build(self, priors: PriorChoice = None) -> "pm.Model":
+        """The PyMC model, with eq. (3) as the `pm.Potential` "likelihood".
+
+        Args:
+            priors: None for the defaults, `"flat"`, or PyMC distributions by name to replace some
+                defaults: `{"theta": pm.HalfNormal.dist(1), "beta[age]": pm.Normal.dist(0, 0.1)}`.
+                Each is on the scale on which its parameter is reported.
+        """
+        from copmc.bayes.graph import build
+
+        combinations.check_full_likelihood(self._structure.margin, "PyMC model")
+        return build(self._priors(priors), self._prepared.data)
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        tune: int = 1000,
+        chains: int = 4,
+        cores: int | None = None,
+        random_seed: Seed = None,
+        target_accept: float = 0.85,
+        progressbar: bool = True,
+        priors: PriorChoice = None,
+    ) -> "xr.DataTree":
+        """Draw from the posterior with NUTS. The arguments are PyMC's, and `priors` as in `build`.
+
+        The result has a `log_likelihood` for each cluster, and ArviZ takes it as it is.
+        """
+        from copmc.bayes.sampling import Settings, sample
+
+        combinations.check_full_likelihood(self._structure.margin, "posterior")
+        settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
+        chosen, seed = self._priors(priors), seed_sequence(random_seed)
+        for caveat in self._caveats(True):
+            warn(caveat)
+        return sample(self._prepared, chosen, settings, seed)
+
+    def sample_prior_predictive(
+        self, draws: int = 500, *, priors: PriorChoice = None, random_seed: Seed = None
+    ) -> "xr.DataTree":
+        """Parameters from their priors, and event times for the model's subjects under each."""
+        from copmc.bayes.predictive import prior_predictive
+
+        combinations.check_full_likelihood(self._structure.margin, "priors")
+        chosen, seed = self._priors(priors), seed_sequence(random_seed)
+        return prior_predictive(self._prepared, chosen, draws, seed)
+
+    def sample_posterior_predictive(
+        self, posterior: "xr.DataTree", *, draws: int = 200, random_seed: Seed = None
+    ) -> "xr.DataTree":
+        """A copy of the posterior, with event times simulated under this many of its draws."""
+        from copmc.bayes.predictive import posterior_predictive
+
+        combinations.check_full_likelihood(self._structure.margin, "posterior")
+        seed = seed_sequence(random_seed)
+        return posterior_predictive(self._prepared, self._structure, posterior, draws, seed)
+
+    def posterior_fit(self, posterior: "xr.DataTree") -> PosteriorFit:
+        """What predicts, plots and saves like a `Fit`, from this model's posterior draws."""
+        from copmc.bayes.tree import working_draws
+
+        combinations.check_full_likelihood(self._structure.margin, "posterior")
+        draws = working_draws(self._prepared, self._structure, posterior)
+        return PosteriorFit._of(self._prepared, self._structure, draws)
+
+    def _priors(self, priors: PriorChoice) -> "Priors":
+        from copmc.bayes.priors import Priors
+
+        return Priors(self._structure, self._prepared.data, priors)
+
+    def _caveats(self, priors: bool) -> list[str]:
+        dependence = bool(self._structure.copula.parameters)
+        return check_estimable(self._prepared, dependence=dependence, priors=priors)
+
+    def __repr__(self) -> str:
+        structure, data = self._structure, self._prepared.data
+        return (
+            f"<copmc.Model: {structure.copula!r} copula, {structure.margin!r} margin, "
+            f"{len(data.time):,} subjects in {len(data.clusters):,} clusters>"
+        )

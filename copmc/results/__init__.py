@@ -1,0 +1,1 @@
+"""What a fit can do: report, intervals, predictions, checks, plots and saving."""

@@ -1,0 +1,273 @@
+"""A point fit."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from math import erfc, sqrt
+
+import numpy as np
+import pandas as pd
+
+from copmc.data import to_table
+from copmc.errors import DataError, check_level, unknown_name, whole_number
+from copmc.estimation.baseline import Baseline
+from copmc.estimation.parametric import OneStage
+from copmc.output import PathLike
+from copmc.parallel import Workers
+from copmc.results import goodness, hypotheses, storage, wald
+from copmc.results.bootstrap import bootstrap_intervals
+from copmc.results.dependence import dependence_table
+from copmc.results.ensemble import Delta
+from copmc.results.hypotheses import TestResult
+from copmc.results.predictor import Predictor
+from copmc.results.profile import profile_intervals
+from copmc.results.records import Description, Estimate, Origin
+from copmc.results.report import Report, fit_report
+from copmc.results.resampling import Resampler
+from copmc.results.steps import baseline_table
+from copmc.simulation import Replicator, Seed, generator, seed_sequence
+from copmc.structure import Structure
+
+_INTERVALS = ("wald", "profile", "bootstrap")
+
+
+class Fit(Predictor):
+    """Estimates with their errors, from `Model.fit` or `copmc.load`. Print it for the report.
+
+    Methods that resample take `cores` for local processes, or the address of a Dask `scheduler`.
+    Their results depend on `random_seed` alone.
+    """
+
+    def __init__(
+        self,
+        description: Description,
+        estimate: Estimate,
+        origin: Origin | None,
+        steps: tuple[Structure, Baseline] | None = None,
+    ) -> None:
+        self._description, self._estimate, self._origin = description, estimate, origin
+        self._structure, self._loaded_steps = description.structure, steps
+        self._prepared = None if origin is None else origin.prepared
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates, on the paper's scale."""
+        values = wald.estimates(self._structure, self._estimate.z)
+        return pd.Series(values, index=self._structure.names, name="estimate")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """Their covariance. A parameter on its boundary has NaN."""
+        pinned, names = wald.pinned(self._structure, self._estimate.z), self._structure.names
+        values = np.where(pinned | pinned[:, None], np.nan, self._estimate.reported_covariance)
+        return pd.DataFrame(values, index=names, columns=names)
+
+    @property
+    def se(self) -> pd.Series:
+        """Their standard errors."""
+        return pd.Series(np.sqrt(np.diag(self.cov)), index=self._structure.names, name="se")
+
+    @property
+    def log_likelihood(self) -> float:
+        """Eq. (3) at the estimate. With a Cox margin the marginal densities are left out."""
+        return self._estimate.log_likelihood
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. It is NaN unless the fit maximises the full likelihood."""
+        return 2 * (self._structure.size - self.log_likelihood) if self._is_mle else np.nan
+
+    @property
+    def kendall_tau(self) -> float | pd.Series:
+        """Kendall's τ between two cluster mates: one for each group if the dependence varies."""
+        tau = self.dependence()["tau"]
+        return tau if self._structure.dependence else float(tau.iloc[0])
+
+    @property
+    def method(self) -> str:
+        """`"one-stage"` or `"two-stage"`."""
+        return self._estimate.method
+
+    @property
+    def variance(self) -> str:
+        """`"model"`, `"sandwich"` or `"jackknife"`."""
+        return self._estimate.variance
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each `FitWarning` that the fit gave."""
+        return self._estimate.warnings
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Estimates, errors and Wald intervals, with a p-value and a ratio for each β."""
+        table = pd.concat([self.params, self.se, self.confint(level)], axis=1)
+        scores = (table["estimate"] / table["se"]).abs()
+        effects = scores[scores.index.str.startswith(("beta[", "dependence["))]
+        tested = effects.drop("dependence[Intercept]", errors="ignore")
+        table["p_value"] = tested.map(lambda score: erfc(score / sqrt(2))).astype(float)
+        return self._with_ratios(table)
+
+    def dependence(self, *, level: float = 0.95) -> pd.DataFrame:
+        """θ and Kendall's τ with Wald intervals, in a row for each group of `dependence=`."""
+        estimate = self._estimate
+        ensemble = Delta(self._structure, estimate.z, estimate.covariance)
+        return dependence_table(self._description, ensemble, level)
+
+    def confint(
+        self,
+        level: float = 0.95,
+        method: str = "wald",
+        *,
+        parameters: str | Sequence[str] | None = None,
+        resamples: int = 999,
+        random_seed: Seed = None,
+        cores: int = 1,
+        scheduler: str | None = None,
+        progressbar: bool = True,
+    ) -> pd.DataFrame:
+        """Confidence intervals in the columns `lower` and `upper`, for all or some `parameters`.
+
+        `"wald"` is symmetric on each parameter's unconstrained scale. `"profile"` needs a one-stage
+        fit. `"bootstrap"` is parametric and corrects for bias. It adds the column `corrected`.
+        """
+        structure, estimate, level = self._structure, self._estimate, check_level(level)
+        names = [parameters] if isinstance(parameters, str) else list(parameters or structure.names)
+        for name in names:
+            if name not in structure.names:
+                raise unknown_name("parameter", name, structure.names)
+        if method == "wald":
+            rows = wald.wald_intervals(structure, estimate.z, estimate.covariance, level)
+        elif method == "profile":
+            likelihood = self._likelihood("a profile interval")
+            chosen = [structure.names.index(name) for name in names]
+            rows = profile_intervals(likelihood, estimate.z, estimate.covariance, level, chosen)
+        elif method == "bootstrap":
+            origin, count = (
+                self._origin_for("the bootstrap"),
+                whole_number("resamples", resamples, 10),
+            )
+            workers = Workers(cores, scheduler, progressbar)
+            resampler = Resampler(origin, seed_sequence(random_seed), workers)
+            rows = bootstrap_intervals(origin, resampler, level, count)
+        else:
+            raise unknown_name("method", method, _INTERVALS)
+        columns = ["lower", "upper", "corrected"][: len(rows)]
+        table = pd.DataFrame(rows.T, index=structure.names, columns=columns).loc[names]
+        table.attrs = {"method": method, "level": level}
+        return table
+
+    def baseline_cumulative_hazard(self, *, level: float = 0.95) -> pd.DataFrame:
+        """A Cox fit's Λ at each event time where every covariate is 0, with its sandwich error."""
+        if self._steps is None:
+            raise DataError("Only a Cox margin has a step baseline. Use predict_survival_function.")
+        return baseline_table(*self._steps, self._estimate.z, level)
+
+    def test_independence(
+        self,
+        *,
+        method: str | None = None,
+        resamples: int = 999,
+        random_seed: Seed = None,
+        cores: int = 1,
+        scheduler: str | None = None,
+        progressbar: bool = True,
+    ) -> TestResult:
+        """A likelihood-ratio test that allows for the boundary, for one or two stages.
+
+        `method` is `"asymptotic"` or `"bootstrap"`. The default is the first where it is valid.
+        """
+        origin, count = self._origin_for("this test"), whole_number("resamples", resamples, 19)
+        workers, seed = Workers(cores, scheduler, progressbar), seed_sequence(random_seed)
+        return hypotheses.independence_test(origin, method, count, seed, workers)
+
+    def test_covariates(
+        self, terms: str | Sequence[str] | None = None, *, method: str = "wald"
+    ) -> TestResult:
+        """A joint test that these terms of the formula, by default all, have no effect.
+
+        `method` is `"wald"` or, for a one-stage fit, `"likelihood-ratio"`.
+        """
+        if method not in ("wald", "likelihood-ratio"):
+            raise unknown_name("method", method, ("wald", "likelihood-ratio"))
+        likelihood = None if method == "wald" else self._likelihood("a likelihood-ratio test")
+        return hypotheses.covariate_test(self._description, self._estimate, terms, likelihood)
+
+    def test_fit(
+        self,
+        *,
+        resamples: int = 499,
+        random_seed: Seed = None,
+        cores: int = 1,
+        scheduler: str | None = None,
+        progressbar: bool = True,
+    ) -> TestResult:
+        """Whether the copula fits, by a parametric bootstrap. It takes the margin to be right."""
+        return self._check(resamples, random_seed, Workers(cores, scheduler, progressbar)).result
+
+    def simulate(self, *, random_seed: Seed = None) -> pd.DataFrame:
+        """The fit's own columns with new outcomes, censored as the data are. An event is 1."""
+        origin = self._origin_for("simulation")
+        (structure, z), rng = origin.generating, generator(seed_sequence(random_seed))
+        drawn = Replicator(structure, origin.prepared.data).draw(rng, z)
+        return to_table(origin.prepared, drawn.time, drawn.event)
+
+    def report(self, *, intervals: pd.DataFrame | None = None) -> str:
+        """The text that `print(fit)` shows, or the same with `intervals` from `confint`."""
+        return self._report(intervals).text()
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file that `copmc.load` reads. It predicts alike and holds no subject."""
+        source = None if self._prepared is None else self._prepared.source
+        storage.save_fit(path, source, self._description, self._estimate, self._steps)
+
+    def _report(self, intervals: pd.DataFrame | None = None) -> Report:
+        intervals = self.confint() if intervals is None else intervals
+        if "level" not in intervals.attrs:
+            raise DataError("intervals= must be a table from this fit's confint().")
+        level = intervals.attrs["level"]
+        summary, dependence = self.summary(level=level), self.dependence(level=level)
+        return fit_report(
+            self._description, self._estimate, summary, dependence, intervals, self.aic
+        )
+
+    def __repr__(self) -> str:
+        return self.report()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+    @property
+    def _is_mle(self) -> bool:
+        return self.method == "one-stage" and not self._estimate.penalised
+
+    @property
+    def _steps(self) -> tuple[Structure, Baseline] | None:
+        return self._loaded_steps if self._origin is None else self._origin.steps
+
+    @cached_property
+    def _ensemble(self) -> Delta:
+        estimate = self._estimate
+        if self._steps is None:
+            return Delta(self._structure, estimate.z, estimate.covariance)
+        structure, steps = self._steps
+        return Delta(structure, np.append(steps.log_values, estimate.z), estimate.covariance, steps)
+
+    def _check(
+        self, resamples: int, random_seed: Seed, workers: Workers | None = None
+    ) -> goodness.Check:
+        origin, count = self._origin_for("this check"), whole_number("resamples", resamples, 19)
+        return goodness.check_fit(origin, count, seed_sequence(random_seed), workers or Workers())
+
+    def _origin_for(self, purpose: str) -> Origin:
+        self._data_for(purpose)
+        assert self._origin is not None
+        return self._origin
+
+    def _likelihood(self, purpose: str) -> OneStage:
+        if not self._is_mle:
+            raise DataError(
+                f"This fit does not maximise the full likelihood, which {purpose} needs. Use a "
+                "one-stage fit without priors, or the Wald or bootstrap method."
+            )
+        estimator = self._origin_for(purpose).estimator
+        assert isinstance(estimator, OneStage)
+        return estimator

@@ -1,0 +1,86 @@
+"""A posterior that predicts, plots and saves like a point fit."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from copmc.arrays import Floats
+from copmc.data import Prepared
+from copmc.errors import check_level, whole_number
+from copmc.output import PathLike
+from copmc.results import goodness, storage
+from copmc.results.dependence import dependence_table
+from copmc.results.ensemble import Draws, thinned
+from copmc.results.hypotheses import TestResult
+from copmc.results.predictor import Predictor
+from copmc.results.records import Description
+from copmc.results.report import Report, posterior_report
+from copmc.simulation import Seed, seed_sequence
+from copmc.structure import Structure
+
+_PREDICTION_DRAWS = 1_000
+
+
+class PosteriorFit(Predictor):
+    """Posterior draws, from `Model.posterior_fit` or `copmc.load`.
+
+    Predictions are posterior means (medians for quantiles) with equal-tailed intervals, over at
+    most 1,000 evenly spaced draws.
+    """
+
+    def __init__(self, description: Description, draws: Floats, prepared: Prepared | None) -> None:
+        self._description, self._draws, self._prepared = description, draws, prepared
+
+    @classmethod
+    def _of(cls, prepared: Prepared, structure: Structure, draws: Floats) -> "PosteriorFit":
+        return cls(Description.of(prepared, structure, draws.mean(axis=0)), draws, prepared)
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Posterior means, deviations and equal-tailed intervals, with exp of each β's."""
+        structure, tail = self._description.structure, (1 - check_level(level)) / 2
+        values = structure.constrain(structure.unconstrained(self._draws))
+        rows = [
+            values.mean(0),
+            values.std(0, ddof=1),
+            *np.quantile(values, [tail, 1 - tail], axis=0),
+        ]
+        table = pd.DataFrame(
+            rows, index=["estimate", "sd", "lower", "upper"], columns=structure.names
+        )
+        return self._with_ratios(table.T)
+
+    def dependence(self, *, level: float = 0.95) -> pd.DataFrame:
+        """θ and Kendall's τ with their intervals, in a row for each group of `dependence=`."""
+        return dependence_table(
+            self._description, Draws(self._description.structure, self._draws), level
+        )
+
+    def test_fit(self, *, resamples: int = 499, random_seed: Seed = None) -> TestResult:
+        """A posterior predictive check of the copula. Its p-value is conservative."""
+        return self._check(resamples, random_seed).result
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file that `copmc.load` reads. It predicts alike and holds no subject."""
+        source = None if self._prepared is None else self._prepared.source
+        storage.save_posterior(path, source, self._description, self._draws)
+
+    def _report(self) -> Report:
+        return posterior_report(
+            self._description, self.summary(), self.dependence(), len(self._draws)
+        )
+
+    def __repr__(self) -> str:
+        return self._report().text()
+
+    def _repr_html_(self) -> str:
+        return self._report().html()
+
+    @cached_property
+    def _ensemble(self) -> Draws:
+        return Draws(self._description.structure, thinned(self._draws, _PREDICTION_DRAWS))
+
+    def _check(self, resamples: int, random_seed: Seed) -> goodness.Check:
+        data, structure = self._data_for("this check").data, self._description.structure
+        draws = thinned(self._draws, whole_number("resamples", resamples, 19))
+        return goodness.check_posterior(structure, data, draws, seed_sequence(random_seed))

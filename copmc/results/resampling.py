@@ -1,0 +1,80 @@
+"""Refits to data simulated from a fit: the engine of the bootstrap intervals and tests."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from copmc.arrays import Floats
+from copmc.errors import ConvergenceError, warn
+from copmc.estimation import Estimator, Solution
+from copmc.estimation.estimator import RESAMPLE_TOLERANCE
+from copmc.parallel import Workers
+from copmc.results.records import Origin
+from copmc.simulation import Replicator, generator
+from copmc.simulation.replicates import unweighted
+
+type Statistic = Callable[[Estimator, Solution], Floats]
+
+
+def _estimate(estimator: Estimator, solution: Solution) -> Floats:
+    return solution.z
+
+
+@dataclass(frozen=True)
+class _Task:
+    estimator: Estimator  # On one cluster only, so that it is light to send.
+    replicator: Replicator
+    truth: Floats  # The baseline of a Cox fit, then the working vector.
+    seed: np.random.SeedSequence
+    statistic: Statistic
+
+    def run(self, associations: Floats, first: int, number: int) -> Floats | None:
+        structure, truth = self.estimator.structure, self.truth.copy()
+        truth[len(truth) - associations.shape[1] :] = associations[number]
+        data = self.replicator.draw(generator(self.seed, first + number), truth)
+        if not np.bincount(data.stratum[data.event], minlength=len(structure.margins)).all():
+            return None
+        estimator, start = self.estimator.on(structure, data), truth[len(truth) - structure.size :]
+        try:
+            return self.statistic(estimator, estimator.solve(None, start, RESAMPLE_TOLERANCE))
+        except ConvergenceError:
+            return None
+
+
+class Resampler:
+    """Each resample's seed depends only on its number, so the workers make no difference."""
+
+    def __init__(
+        self,
+        origin: Origin,
+        seed: np.random.SeedSequence,
+        workers: Workers,
+        statistic: Statistic = _estimate,
+    ) -> None:
+        (structure, truth), estimator = origin.generating, origin.estimator
+        replicator = Replicator(structure, unweighted(estimator.data))
+        self._task = _Task(estimator, replicator, truth, seed, statistic)
+        self._workers, self.tried, self.failed = workers, 0, 0
+
+    def run(self, what: str, associations: Floats) -> tuple[Floats, Floats]:
+        """One resample for each row of copula parameters: the rows that gave a result, and those."""
+        function = partial(self._task.run, associations, self.tried)
+        results = self._workers.map(what, function, len(associations))
+        kept = [k for k, result in enumerate(results) if result is not None]
+        self.tried += len(results)
+        self.failed += len(results) - len(kept)
+        if self.failed > max(0.2 * self.tried, 5) or len(kept) < min(2, len(results)):
+            raise ConvergenceError(
+                f"{self.failed} of {self.tried} simulated data sets could not be fitted, so the "
+                "bootstrap would mislead. The data are too few for this model: simplify it."
+            )
+        return associations[kept], np.array([results[k] for k in kept])
+
+    def finish(self) -> None:
+        if self.failed:
+            warn(
+                f"{self.failed} of {self.tried} simulated data sets could not be fitted. "
+                "The result rests on the others."
+            )
