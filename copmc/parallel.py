@@ -1,13 +1,19 @@
 """Independent tasks on this process, on local processes or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+import sys
+import threading
+from collections.abc import Callable, Generator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 from copmc.errors import DataError, whole_number
 from copmc.progress import Progress
+
+# Thread limits, warning filters and the depth of `Progress` belong to the whole process, and
+# PyTensor builds graphs unsafely in threads. So a Dask worker's threads take turns.
+_TURN = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -43,7 +49,7 @@ class Workers:
 
     def stream[T](
         self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
-    ) -> Iterator[T]:
+    ) -> Generator[T]:
         """`function(*task)` for each task, as the results come."""
         if self.serial:
             yield from (_run(function, task) for task in tasks)
@@ -77,8 +83,9 @@ def _connect(address: str) -> Any:
         ) from error
 
 
-@cache
-def _thread_pools() -> Any:
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> Any:
+    """Found anew when the number of modules changes, as an import may bring its own BLAS."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -86,7 +93,7 @@ def _thread_pools() -> Any:
 
 def _run[T](function: Callable[..., T], task: tuple[Any, ...]) -> T:
     # One thread each: more would fight for the cores, and could change the order of a sum.
-    with _thread_pools().limit(limits=1), Progress.quiet():
+    with _TURN, _thread_pools(len(sys.modules)).limit(limits=1), Progress.quiet():
         return function(*task)
 
 

@@ -1,0 +1,107 @@
+"""One data set, and what each estimator makes of it."""
+
+import hashlib
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import copmc
+from copmc.study.design import Design
+from copmc.study.encoding import decode_margin
+from copmc.study.estimator import Estimator
+
+type Record = dict[str, Any]
+
+TAU = "kendall_tau"
+# DataError, ConvergenceError and numerical breakdowns. One data set must not end a study.
+_FAILURES = (ValueError, RuntimeError, ArithmeticError)
+_DATA, _BOOTSTRAP = 0, 1
+
+
+def draw(design: Design, seed: int, number: int) -> pd.DataFrame:
+    return design.simulate(random_seed=_stream(design, seed, number, _DATA))
+
+
+def replicate(design: Design, estimators: Sequence[Estimator], seed: int, number: int) -> Record:
+    """One line of the results."""
+    record: Record = {"design": design.name, "replicate": number}
+    try:
+        data = draw(design, seed, number)
+    except _FAILURES as error:
+        return record | {"fits": {each.name: {"error": _reason(error)} for each in estimators}}
+    fits, stream = {}, _stream(design, seed, number, _BOOTSTRAP)
+    for estimator in estimators:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", copmc.FitWarning)
+            try:
+                result = _analyse(design, estimator, data, stream)
+            except _FAILURES as error:
+                result = {"error": _reason(error)}
+        caveats = [str(each.message) for each in caught if each.category is copmc.FitWarning]
+        fits[estimator.name] = result | {"warnings": caveats}
+    return record | {"subjects": len(data), "events": int(data["event"].sum()), "fits": fits}
+
+
+def _stream(design: Design, seed: int, number: int, purpose: int) -> np.random.SeedSequence:
+    # By name and not by position, so that a design has the same data in any study of this seed.
+    cell = np.frombuffer(hashlib.sha256(design.name.encode()).digest()[:16], "<u4").tolist()
+    return np.random.SeedSequence(seed, spawn_key=(*cell, number, purpose))
+
+
+def _analyse(
+    design: Design, estimator: Estimator, data: pd.DataFrame, stream: np.random.SeedSequence
+) -> Record:
+    copula = copmc.copulas.resolve(estimator.copula or design.copula)
+    columns = [*design.covariates, *design.cluster_covariates] or None
+    fit = copmc.Model(
+        data,
+        time="time",
+        event="event",
+        cluster="cluster",
+        covariates=columns if design.formula is None else design.formula,
+        copula=copula,
+        margin=decode_margin(estimator.margin or design.margin),
+        dependence=design.dependence if copula.parameters else None,
+    ).fit(method=estimator.method, variance=estimator.variance, progressbar=False)
+    intervals: Record = {}
+    for kind in estimator.intervals:
+        try:
+            intervals[kind] = _columns(_interval(fit, kind, estimator, stream))
+        except _FAILURES as error:
+            intervals[kind] = {"error": _reason(error)}
+    result = _columns(pd.DataFrame({"estimate": fit.params, "se": fit.se}))
+    if "wald" in intervals and copula.parameters and design.dependence is None:
+        tau = fit.dependence(level=estimator.level).iloc[0]
+        result["estimate"] |= _numbers([(TAU, tau["tau"])])
+        for end in ("lower", "upper"):
+            intervals["wald"].setdefault(end, {}).update(_numbers([(TAU, tau[f"tau_{end}"])]))
+    return result | {"intervals": intervals}
+
+
+def _interval(
+    fit: "copmc.Fit", kind: str, estimator: Estimator, stream: np.random.SeedSequence
+) -> pd.DataFrame:
+    if kind == "symmetric":
+        reach = NormalDist().inv_cdf(0.5 + estimator.level / 2) * fit.se
+        return pd.DataFrame({"lower": fit.params - reach, "upper": fit.params + reach})
+    return fit.confint(
+        estimator.level, kind, resamples=estimator.resamples, random_seed=stream, progressbar=False
+    )
+
+
+def _columns(table: pd.DataFrame) -> Record:
+    return {str(column): _numbers(table[column].items()) for column in table}
+
+
+def _numbers(pairs: Iterable[tuple[Any, float]]) -> dict[str, float | str]:
+    """JSON has no infinity or NaN, so these become the text that `float` reads."""
+    return {name: float(x) if math.isfinite(x) else str(float(x)) for name, x in pairs}
+
+
+def _reason(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"
