@@ -1,0 +1,54 @@
+"""What `copmc fit --json` holds."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from copmc import __version__
+from copmc.results.fit import Fit
+from copmc.results.layout import Report
+
+
+def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, Any]:
+    structure, level = fit._description.structure, intervals.attrs["level"]
+    tau = fit.kendall_tau
+    ratios = pd.concat([fit.params, intervals[["lower", "upper"]]], axis=1).iloc[structure.beta]
+    with np.errstate(over="ignore"):
+        ratios = np.exp(ratios).set_axis(list(structure.covariates))
+    return {
+        "version": __version__,
+        "copula": structure.copula.name,
+        "margin": structure.margin.name,
+        "method": fit.method,
+        "variance": fit.variance,
+        "penalised": fit._estimate.penalised,
+        "counts": fit._description.counts,
+        "params": fit.params.to_dict(),
+        "se": fit.se.to_dict(),
+        "intervals": {**intervals.attrs, **intervals.to_dict()},
+        "p_values": fit.summary()["p_value"].dropna().to_dict(),
+        "hazard_ratios" if structure.margin.proportional else "time_ratios": ratios.to_dict(),
+        "log_likelihood": fit.log_likelihood,
+        "aic": fit.aic,
+        "kendall_tau": tau.to_dict() if isinstance(tau, pd.Series) else tau,
+        "kendall_tau_interval": _tau_interval(fit, intervals, level),
+        "notes": report.notes,
+        "warnings": report.warnings,
+    }
+
+
+def _tau_interval(fit: Fit, intervals: pd.DataFrame, level: float) -> dict[str, Any]:
+    """As in the report: θ's own interval carried over where θ alone fixes τ, and else Wald's."""
+    structure, method = fit._description.structure, intervals.attrs["method"]
+    table = fit.dependence(level=level)
+    lower, upper = table["tau_lower"], table["tau_upper"]
+    if structure.dependence:
+        return {"method": "wald", "lower": lower.to_dict(), "upper": upper.to_dict()}
+    if method == "wald" or len(structure.copula.parameters) != 1:
+        return {"method": "wald", "lower": float(lower.iloc[0]), "upper": float(upper.iloc[0])}
+    (parameter,) = structure.copula.parameters
+    ends = intervals.loc[parameter.name, ["lower", "upper"]].to_numpy(dtype=float)
+    eta = np.clip(parameter.unconstrain(ends), -36, min(parameter.limit + 3, 36))
+    low, high = np.sort(structure.copula.kendall_tau(eta).round(12)).tolist()
+    return {"method": method, "lower": low, "upper": high}

@@ -1,0 +1,40 @@
+"""The library's messages name Python's arguments. At the command line they name flags."""
+
+import re
+
+from copmc.cli.parsing import flag
+
+_OPTIONS = (
+    "time|event|cluster|covariates|copula|margin|event_value|missing|start|subject|gaps|entry|"
+    "strata|weights|dependence|encoding|delimiter|decimal|sheet|pieces|cuts|ties|df|knots|method|"
+    "variance|level|resamples|random_seed|cores|scheduler|draws|tune|chains|target_accept|given|"
+    "survived|bandwidth"
+)
+# Text in quotes is the user's own, so it is matched first and left alone.
+_ARGUMENT = re.compile(rf'"[^"]*"|(?<![\w(-])({_OPTIONS})=(?:"([^"]*)"|([0-9.]*[0-9])|(?!\w))')
+_PHRASES = {
+    'confint(method="bootstrap") or ': "",
+    "Choose the others with parameters=, or use": "Use",
+    'method="bootstrap"': "--intervals bootstrap",
+    "model.sample()": "`copmc sample`",
+    'priors="default"': "--priors default",
+}
+
+
+def with_flags(message: str, command: str | None = None) -> str:
+    """`margin="cox"` becomes `--margin cox`, and `event_value=` becomes `--event-value`."""
+
+    def substitute(match: re.Match[str]) -> str:
+        name, text, digits = match.groups()
+        if name is None:
+            return match[0]
+        if command == "compare" and name in ("copula", "margin"):
+            name += "s"
+        if text is not None and not re.fullmatch(r"[\w-]+", text):
+            text = f'"{text}"'
+        return " ".join(filter(None, [flag(name), text, digits]))
+
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
+    priors = "--priors default" if command == "fit" else "priors (in Python)"
+    return _ARGUMENT.sub(substitute, re.sub(r"\bpriors=(?!\S\w)", priors, message))
