@@ -135,7 +135,7 @@ def _materialize(
 
     spec = formulaic.ModelSpec(
         formula=terms,
-        na_action="ignore",  # type: ignore[arg-type]
+        na_action="ignore",
         output="numpy",
         transform_state={key: _thaw(value) for key, value in state["transforms"].items()},
         encoder_state={

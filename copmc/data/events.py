@@ -59,6 +59,14 @@ def read_events(
 
     wanted = event_code(event_value)
     is_event = np.array([code == wanted for code in codes])
+    words = np.array([not NUMBER.fullmatch(code) for code in codes])[labels.codes]
+    if NUMBER.fullmatch(wanted) and 2 * words.sum() < len(words):
+        table.refuse(
+            name,
+            words,
+            f"not numeric, such as {labels.name(words.argmax())}",
+            "Correct them, or leave the cells empty if they are missing.",
+        )
     if known is not None:
         unseen = np.array([code != wanted and code not in known for code in codes])
         table.refuse(

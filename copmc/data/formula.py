@@ -52,10 +52,15 @@ class Formula:
         def alias(token: re.Match[str]) -> str:
             before, after = text[: token.start()].rstrip(), text[token.end() :].lstrip()
             name = token["quoted"] or (token["patsy"] or "")[1:-1] or token["name"]
+            method = ""
+            if token["name"] and "." in name and after.startswith("("):  # As in age.clip(0, 90).
+                name, _, rest = name.partition(".")
+                method = f".{rest}"
+                after = method + after
             if not name or (token["name"] and not _is_column(name, before, after)):
                 return token[0]
             in_c = re.search(r"\bC\s*\($", before[-20:]) and after.startswith((",", ")"))
-            return aliases.setdefault(Use(name, bool(in_c)), f"_column{len(aliases)}_")
+            return aliases.setdefault(Use(name, bool(in_c)), f"_column{len(aliases)}_") + method
 
         code = _TOKEN.sub(alias, text).strip()
         return cls(text, code, {name: use for use, name in aliases.items()})
@@ -146,7 +151,11 @@ class Formula:
 
 
 def _is_column(name: str, before: str, after: str) -> bool:
-    if before.endswith(".") or after.startswith("(") or name.startswith(("np.", "contr.")):
+    if (
+        before.endswith(".")
+        or after.startswith("(")
+        or (name + after).startswith(("np.", "contr."))
+    ):
         return False
     if after.startswith("=") and not after.startswith("=="):
         return False
@@ -166,16 +175,14 @@ def _add_backticks(text: str, columns: Sequence[str]) -> str:
     """Quote names such as body weight, unless they also read as a formula of other columns."""
     known = {fold(column) for column in columns}
     patterns = []
-    for column in sorted(known, key=len, reverse=True):
-        words = re.findall(r"[^\W\d]\w*", column)
+    for column in sorted(map(tidy, columns), key=len, reverse=True):
+        words = re.findall(r"[^\W\d]\w*", column.casefold())
         if not words or "`" in column or column.isidentifier():
             continue
         if re.search(r"[-+*:/^]", column) and all(word in known for word in words):
             continue
-        if column in text.casefold():
+        if column.casefold() in text.casefold():
             patterns.append(re.escape(column))
-        # Case folding also respells some letters, such as ß.
-        patterns += [re.escape(tidy(c)) for c in columns if patterns and fold(c) == column]
     if not patterns:
         return text
     names = rf"(?<![\w.])(?P<name>{'|'.join(patterns)})(?![\w.(])"

@@ -48,6 +48,8 @@ def read_labels(table: Table, name: str, *, identifier: bool = False) -> Labels:
         values = _storable(values)
     elif not all(isinstance(value, int | float) for value in values):
         values = list(_one_spelling(table, name, codes, [str(value) for value in values]))
+        if identifier:
+            _refuse_stray_words(table, name, codes, values)
     order, levels = pd.factorize(np.array(values, object), sort=True)
     if identifier and all(type(level) is int and abs(level) < 2**63 for level in levels):
         levels = levels.astype(np.int64)
@@ -121,10 +123,18 @@ def _note_lookalikes(table: Table, name: str, keys: set[str]) -> None:
                 "labels. If they are the same, write them in one way."
             )
             break
-    words = sorted(key for key in keys if not any(map(str.isdigit, key)))
-    if words and len(numeric) >= 10 * len(words):
-        table.note(
-            f"Column {quote(name)} has {listing(words)} among numbers, read as a label like them."
+
+
+def _refuse_stray_words(table: Table, name: str, codes: Integers, labels: list[Any]) -> None:
+    """Among numbered clusters, the rows marked "unknown" would pass for one more."""
+    words = np.array([not NUMBER.fullmatch(label) for label in labels])
+    strays = {label for label, word in zip(labels, words, strict=True) if word}
+    if 10 * len(strays) <= len(set(labels)) and not any(map(str.isdigit, "".join(strays))):
+        table.refuse(
+            name,
+            words[codes],
+            f"not numeric like the other labels: {listing(sorted(strays))}",
+            "Correct them or leave the cells empty; if they are real labels, give them a number.",
         )
 
 

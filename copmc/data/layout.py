@@ -60,7 +60,7 @@ class Layout:
     def sort(self, values: NDArray) -> NDArray: ...
     def sort(self, values: NDArray | Labels) -> NDArray | Labels:
         """Always a copy, so that nothing shares memory with the user's frame."""
-        return values.take(self.rows) if isinstance(values, Labels) else values[self.rows]
+        return values.take(self.rows)
 
     def per_subject(self, values: NDArray) -> NDArray:
         """A copy of each subject's value in its last row."""
@@ -85,7 +85,7 @@ class Layout:
                 f"({self.where(bad)}), but {what} belongs to a whole cluster. "
                 "Give all its rows one value."
             )
-        return values.take(groups.first) if isinstance(values, Labels) else values[groups.first]
+        return values.take(groups.first)
 
     def strata(self, name: str, strata: Labels) -> Integers:
         if self.subjects is not None:

@@ -13,6 +13,7 @@ from copmc.data.spelling import (
     MISSING_NUMBER,
     NUMBER,
     NUMBER_LIKE,
+    WITH_UNIT,
     fold,
     quote,
     simplest,
@@ -79,6 +80,9 @@ def holds_numbers(table: Table, name: str) -> bool:
     texts = [fold(str(value)) for value in values]
     if any(isinstance(value, datetime.date | datetime.time) for value in values):
         return True
+    units = {match and match["unit"] for match in map(WITH_UNIT.fullmatch, texts)}
+    if len(units) == 1 and None not in units:
+        return True
     return _mostly_numbers(codes, texts) or all(text in _TRUTH for text in texts)
 
 
@@ -133,6 +137,8 @@ def _from_text(table: Table, name: str, alternative: str) -> Floats:
     remedy = "Correct them, or leave the cells empty if they are missing."
     if NUMBER_LIKE.fullmatch(fold(str(example))):
         remedy = 'Write plain numbers. For a file with decimal commas, use copmc.read(decimal=",").'
+    elif WITH_UNIT.fullmatch(fold(str(example))):
+        remedy = "Write the numbers without their unit."
     table.refuse(name, bad, f"not numeric, such as {quote(example)}", remedy + alternative)
     raise AssertionError
 

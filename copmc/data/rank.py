@@ -42,7 +42,7 @@ def check_full_rank(
     size = np.maximum(np.abs(low), np.abs(high))
     if (extreme := (size > 1e150) | ((size > 0) & (size < 1e-150))).any():
         raise DataError(
-            f"The {kind} {quote(names[extreme.argmax()])} is of size {size[extreme][0]:.0e}, "
+            f"The {kind} {quote(names[int(extreme.argmax())])} is of size {size[extreme][0]:.0e}, "
             "whose square cannot be represented. Correct or rescale it."
         )
     if (constant := high - low <= 1e-14 * size).any():

@@ -18,7 +18,8 @@ MISSING_NUMBER = MISSING | {"none", "-", "--", "–", "—"}
 NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)
 # A quantity in some other notation: 1,5 or 1 200 or 12%.
 NUMBER_LIKE = re.compile(r"[-+−(]?[$€£]? ?[-+−]?[.,]?\d[\d.,'’ ]*(e[+-]?\d+)?[%$€£)]?", re.I)
-DATE = re.compile(r"\d{1,4}([-/.])(\d{1,2}|[^\W\d]{3})\1\d{1,4}([ T].*)?")
+WITH_UNIT = re.compile(r"[-+]?\d[\d.,]* ?(?P<unit>[^\W\d][^\s+-]*)")
+DATE = re.compile(r"\d{1,4}([-/. ])(\d{1,2}|[^\W\d]{3})\1\d{1,4}([ T].*)?")
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 

@@ -209,7 +209,8 @@ def _drop_missing(table: Table, absent: dict[str, Booleans], subject: str | None
     table.keep(~dropped)
     count = int(dropped.sum())
     table.note(
-        f"Dropped {counted(count, 'row')} of {len(dropped):,}{whole} for missing values in {columns}."
+        f"Dropped {counted(count, 'row')} of {len(dropped):,}{whole} "
+        f"for missing values in {columns}."
     )
     return count
 

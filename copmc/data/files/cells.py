@@ -109,7 +109,9 @@ def build_frame(
     notes: list[str],
 ) -> pd.DataFrame:
     """Columns come as Arrow text, or as Series that a workbook has typed already."""
-    columns = [item if isinstance(item, pd.Series) else TextColumn(item) for item in cells]
+    columns: list[Any] = [
+        item if isinstance(item, pd.Series) else TextColumn(item) for item in cells
+    ]
     marks = {mark for column in columns if isinstance(column, TextColumn) for mark in column.marks}
     blank = np.ones(len(cells[0]), bool)
     kept, values, ambiguous = [], [], {}

@@ -1,6 +1,7 @@
 """Text in any usual encoding, as UTF-8."""
 
 import codecs
+import re
 
 from copmc.data.spelling import quote
 from copmc.errors import DataError
@@ -24,6 +25,14 @@ def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
         try:
             content.decode()
         except UnicodeDecodeError:
+            sample = content[: 2**20].decode(errors="replace")
+            if len(sample) - len(sample.encode("ascii", "ignore")) > 2 * sample.count("\ufffd"):
+                # Mostly UTF-8: under any one encoding, a label would split into two spellings.
+                _decode(content, "utf-8")
+            runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", content[: 2**20])]
+            if 2 * sum(run for run in runs if run > 2) > sum(runs):
+                # Whole words outside ASCII: no Western language, and no telling which other.
+                _decode(content, "utf-8")
             # The digits are the same in all code pages, so only labels can be misspelt.
             content = _decode(content, "cp1252").encode()
             notes.append(
@@ -64,5 +73,5 @@ def _decode(content: bytes, encoding: str) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         raise DataError(
             f"Line {line} is not valid {encoding} text. "
-            'Name the right encoding=, such as "cp1250", or save the file as UTF-8.'
+            'Name the right encoding=, such as "cp1251" or "gbk", or save the file as UTF-8.'
         ) from error

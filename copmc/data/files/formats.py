@@ -99,7 +99,8 @@ def _unzipped(content: bytes) -> bytes:
             return content
         if len(names) != 1:
             raise DataError(
-                f"It is an archive of {listing(names)}. Unpack it, or save the table as CSV or xlsx."
+                f"It is an archive of {listing(names)}. "
+                "Unpack it, or save the table as CSV or xlsx."
             )
         with archive.open(names[0]) as member:
             inner = member.read(archive.getinfo(names[0]).file_size)

@@ -2,8 +2,10 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from decimal import Decimal
+from itertools import islice
 from typing import Any
 
 import pandas as pd
@@ -13,7 +15,7 @@ from copmc.data import limits
 from copmc.data.files.cells import build_frame
 from copmc.data.files.choices import choose, import_extra
 from copmc.data.files.header import SAMPLE_ROWS, find_header
-from copmc.data.spelling import MISSING_NUMBER, fold, simplest
+from copmc.data.spelling import MISSING_NUMBER, NUMBER_LIKE, fold, quote, simplest
 from copmc.errors import DataError
 
 
@@ -27,20 +29,13 @@ def read_xlsx(content: bytes, decimal: str | None = None, sheet: Any = None) -> 
         with closing(book):
             for page in book.worksheets:
                 page.reset_dimensions()  # Some programs declare fewer rows than they write.
-            filled = [
-                page.title
-                for page in book.worksheets
-                if page.sheet_state == "visible" and any(map(_has_content, page.values))
-            ]
-            name = choose("sheet", [page.title for page in book.worksheets], filled, sheet)
-            return _from_rows(book[name].values, decimal)
+            visible = {page.title: page.sheet_state == "visible" for page in book.worksheets}
+            return _from_book(visible, lambda name: book[name].values, sheet, decimal)
 
 
 def read_xls(content: bytes, decimal: str | None = None, sheet: Any = None) -> pd.DataFrame:
     xlrd = import_extra("xlrd", "Old Excel files")
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
-    filled = [page.name for page in book.sheets() if page.nrows and not page.visibility]
-    page = book.sheet_by_name(choose("sheet", book.sheet_names(), filled, sheet))
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -49,25 +44,56 @@ def read_xls(content: bytes, decimal: str | None = None, sheet: Any = None) -> p
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
-    return _from_rows(([value(cell) for cell in row] for row in page.get_rows()), decimal)
+    def rows(name: str) -> Iterator[list[Any]]:
+        return ([value(cell) for cell in row] for row in book.sheet_by_name(name).get_rows())
+
+    visible = {page.name: not page.visibility for page in book.sheets()}
+    return _from_book(visible, rows, sheet, decimal)
+
+
+def _from_book(
+    visible: dict[str, bool],
+    rows: Callable[[str], Iterable[Sequence[Any]]],
+    sheet: Any,
+    decimal: str | None,
+) -> pd.DataFrame:
+    tables = [name for name in visible if visible[name] and _is_table(rows(name))]
+    name = choose("sheet", list(visible), tables or list(visible), sheet)
+    notes = [f"Read the sheet {quote(name)}."] if len(visible) > 1 else []
+    return _from_rows(rows(name), decimal, notes)
+
+
+def _is_table(rows: Iterable[Sequence[Any]]) -> bool:
+    """Whether a sheet has a row that could be a subject's, unlike a sheet of remarks."""
+    filled = (list(filter(None, map(_text, row))) for row in islice(rows, SAMPLE_ROWS))
+    return any(len(row) > 2 and any(map(NUMBER_LIKE.fullmatch, row)) for row in filled)
 
 
 def _text(cell: Any) -> str:
     return "" if cell is None else str(simplest(cell))
 
 
+def _without_mark(cell: Any) -> str:
+    """1.5 as 15e-1, which means the same under either decimal mark."""
+    if not isinstance(simplest(cell), float):
+        return _text(cell)
+    sign, digits, exponent = Decimal(repr(cell)).as_tuple()
+    return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+
+
 def _has_content(row: Sequence[Any]) -> bool:
     return any(_text(cell).strip() for cell in row)
 
 
-def _from_rows(source: Iterable[Sequence[Any]], decimal: str | None) -> pd.DataFrame:
+def _from_rows(
+    source: Iterable[Sequence[Any]], decimal: str | None, notes: list[str]
+) -> pd.DataFrame:
     rows, width = [], 0
     for count, row in enumerate(source, 1):
         width = max(width, len(row))
         limits.check_shape(count, width)
         if _has_content(row):
             rows.append(row)
-    notes: list[str] = []
     position = find_header([list(map(_text, row)) for row in rows[:SAMPLE_ROWS]], notes)
     if position == len(rows) - 1:
         raise DataError("The sheet has column names but no rows. Choose another with sheet=.")
@@ -83,6 +109,8 @@ def _column(cells: list[Any]) -> Any:
     """Typed cells keep their values: only text is subject to a decimal mark."""
     if all(isinstance(cell, str | None) for cell in cells):
         return pa.array(map(_text, cells), pa.string())
+    if any(isinstance(cell, str) and NUMBER_LIKE.fullmatch(cell.strip()) for cell in cells):
+        return pa.array(map(_without_mark, cells), pa.string())
     return pd.Series(
         [
             None if isinstance(cell, str) and fold(cell) in MISSING_NUMBER else simplest(cell)
