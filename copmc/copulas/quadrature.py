@@ -43,20 +43,22 @@ def _integrate(
 
     if sharp:
         slope_s, slope_theta = x / theta, (x**2 / theta - 1) / 2
-        bends = -1 / theta, -slope_s, -slope_theta - 0.5
     else:
-        slope_theta, mixed = slope_x * x / 2, bend * x / 2
-        bends = bend, mixed, (slope_theta + mixed * x) / 2
+        slope_theta = slope_x * x / 2
     by_s, by_theta = mean(slope_s), mean(slope_theta)
+    if sharp:
+        bends = -1 / theta, -by_s, -by_theta - 0.5
+    else:
+        bends = mean(bend), mean(bend * x) / 2, by_theta / 2 + mean(bend * x**2) / 4
     off_s, off_theta = slope_s - by_s, slope_theta - by_theta
     return np.array(
         [
             top + np.log(total * (high - low) / (count - 1) / np.sqrt(2 * np.pi * theta)),
             by_s,
             by_theta,
-            mean(bends[0] + off_s**2),
-            mean(bends[1] + off_s * off_theta),
-            mean(bends[2] + off_theta**2),
+            bends[0] + mean(off_s**2),
+            bends[1] + mean(off_s * off_theta),
+            bends[2] + mean(off_theta**2),
         ]
     )
 
@@ -74,10 +76,10 @@ def _moment(d: Floats, log_s: Floats, theta: Floats) -> Floats:
     right = np.minimum(np.sqrt(2 * _DROP) * width, np.log(2 + 2 * spare) + 1)
 
     columns = np.array(np.broadcast_arrays(d, log_s, theta, mode - left, mode + right, width))
-    sharp = (omega > 1) & (d > 1)
+    sharp = (omega > 1) & (d > 100)  # With fewer events the cancellation is harmless.
     result = np.empty((6, len(log_s)))
     for kind in np.unique(sharp):
-        count, shift, variance, low, high, peak = columns[:, sharp == kind]
+        count, shift, variance, low, high, peak = columns.compress(sharp == kind, axis=1)
         part = _integrate(partial(_gamma_factor, count, shift), variance, low, high, peak, kind)
         part[1] -= kind * count  # Wᵈ = (sW)ᵈ s^−d, of which only the first is a function of sW.
         result[:, sharp == kind] = part
