@@ -2,8 +2,9 @@
 
 import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -14,6 +15,7 @@ from copmc.progress import Progress
 # Thread limits, warning filters and the depth of `Progress` belong to the whole process, and
 # PyTensor builds graphs unsafely in threads. So a Dask worker's threads take turns.
 _TURN = threading.RLock()
+_PATIENCE = 10.0  # Seconds to wait for a scheduler, and then for its first worker.
 
 
 @dataclass(frozen=True)
@@ -56,15 +58,47 @@ class Workers:
             return
         import joblib
 
-        with ExitStack() as stack:
-            if self.scheduler is None:
-                config = joblib.parallel_config("loky", n_jobs=self.cores, inner_max_num_threads=1)
-            else:
-                stack.enter_context(_connect(self.scheduler))
-                config = joblib.parallel_config("dask", n_jobs=-1)
-            stack.enter_context(config)
+        with _local(self.cores) if self.scheduler is None else _cluster(self.scheduler):
             run = joblib.Parallel(return_as="generator_unordered", batch_size=1)
             yield from run(joblib.delayed(_run)(function, task) for task in tasks)
+
+
+@contextmanager
+def _local(cores: int) -> Iterator[None]:
+    import joblib
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+    try:
+        with joblib.parallel_config("loky", n_jobs=cores, inner_max_num_threads=1):
+            yield
+    except TerminatedWorkerError as error:
+        raise DataError(
+            "A worker process was killed, as happens when memory runs out. Use fewer cores."
+        ) from error
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[None]:
+    import joblib
+
+    with _connect(address) as client:
+        from distributed import KilledWorker
+
+        try:
+            # Enough tasks in flight to feed workers that join later, too.
+            slots = max(_ready_threads(client, address), 16)
+            with joblib.parallel_config(_backend(client, slots), n_jobs=slots):
+                yield
+        except KilledWorker as error:
+            raise DataError(
+                f"One task killed several workers of {address}, as happens when memory runs out. "
+                "Give each a larger --memory-limit."
+            ) from error
+        except CancelledError as error:
+            raise DataError(
+                f"The Dask scheduler at {address} stopped or dropped the work. See its log, and "
+                "run this again."
+            ) from error
 
 
 def _connect(address: str) -> Any:
@@ -75,12 +109,60 @@ def _connect(address: str) -> Any:
             'A Dask scheduler needs the extra "dask": run pip install ".[dask]" in a clone.'
         ) from None
     try:
-        return Client(address, timeout=10)
-    except (OSError, ValueError) as error:
+        return Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
         raise DataError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "
             "the address that it prints."
         ) from error
+
+
+def _ready_threads(client: Any, address: str) -> int:
+    """The cluster's threads, once it is known that their results would be this process's."""
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE)
+    except TimeoutError:
+        raise DataError(
+            f"The Dask scheduler at {address} has no workers. Start some with "
+            f"`dask worker {address} --nworkers auto --nthreads 1`."
+        ) from None
+
+    def version() -> str | None:  # Nested, so that it travels to a worker that lacks copmc.
+        try:
+            import copmc
+        except ImportError:
+            return None
+        return copmc.__version__
+
+    for worker, found in client.run(version, on_error="ignore").items():
+        if found != version():
+            raise DataError(
+                f"The Dask worker at {worker} has {f'copmc {found}' if found else 'no copmc'}. "
+                f"Install copmc {version()} there, as it is here."
+            )
+    return sum(client.nthreads().values())
+
+
+def _backend(client: Any, slots: int) -> Any:
+    """In place of joblib's own for Dask, which waits for ever on a task that the scheduler has
+    given up, and works on this machine if the cluster has a single thread."""
+    from joblib import ParallelBackendBase
+
+    class Cluster(ParallelBackendBase):
+        supports_retrieve_callback = True
+
+        def effective_n_jobs(self, n_jobs: int) -> int:
+            return slots
+
+        def submit(self, func: Callable[[], Any], callback: Any = None) -> Any:
+            future = client.submit(func, pure=False)
+            future.add_done_callback(callback)
+            return future
+
+        def retrieve_result_callback(self, future: Any) -> Any:
+            return future.result()
+
+    return Cluster()
 
 
 @lru_cache(maxsize=1)

@@ -60,10 +60,10 @@ def decode_margin(stored: Mapping[str, Any]) -> margins.Margin:
 
 
 def encode_law(what: str, law: Any) -> dict[str, Any]:
-    """`{"law": name, **arguments}` for a SciPy distribution, which may be frozen or in that form."""
+    """`{"law": name, **arguments}` for a SciPy distribution, frozen or already in that form."""
     if hasattr(law, "dist") and hasattr(law, "kwds"):
         family = law.dist
-        if type(_families().get(family.name)) is type(family):
+        if family.name in _families() and type(family) is type(_families()[family.name]):
             names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
             law = {"law": family.name, **dict(zip(names, law.args, strict=False)), **law.kwds}
     if not isinstance(law, Mapping) or "law" not in law:

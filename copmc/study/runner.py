@@ -70,7 +70,7 @@ def run(
 
 
 def _try_design(design: Design, seed: int) -> None:
-    """Refuse a faulty design before any work. One bad draw, as of a constant covariate, is chance."""
+    """Refuse a faulty design before any work. One bad draw (a constant covariate) is chance."""
     for number in range(10):
         try:
             draw(design, seed, number)
