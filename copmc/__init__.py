@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from copmc.errors import ConvergenceError, DataError, FitWarning
 
 if TYPE_CHECKING:
-    from copmc import copulas, datasets, margins
+    from copmc import copulas, datasets, margins, study
     from copmc.bayes.custom import cluster_log_likelihood
     from copmc.data import read
     from copmc.model import Model
@@ -33,10 +33,11 @@ __all__ = [
     "margins",
     "read",
     "simulate",
+    "study",
 ]
 
 # Imported on first use, so that `copmc --help` does not wait for pandas and PyTensor.
-_MODULES = ("copulas", "datasets", "margins")
+_MODULES = ("copulas", "datasets", "margins", "study")
 _HOMES = {
     "Fit": "results.fit",
     "Model": "model",

@@ -122,7 +122,7 @@ class Model:
         caveats = self._caveats(penalised)
         combinations.check_variance(self._prepared, method, variance)
         workers = Workers(cores, scheduler, progressbar)
-        penalty = self._priors(priors).penalty if penalised else None
+        penalty = self._priors(priors) if penalised else None
         estimator = estimator_for(method, self._structure, self._prepared.data, penalty)
         return Fit(*fit_model(self._prepared, estimator, method, variance, caveats, workers))
 
@@ -209,7 +209,7 @@ class Model:
 
         combinations.check_full_likelihood(self._structure.margin, "posterior")
         draws = working_draws(self._prepared, self._structure, posterior)
-        return PosteriorFit._of(self._prepared, self._structure, draws)
+        return PosteriorFit._of(self._prepared, self._structure, draws.reshape(-1, draws.shape[-1]))
 
     def _priors(self, priors: PriorChoice) -> "Priors":
         from copmc.bayes.priors import Priors

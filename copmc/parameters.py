@@ -69,6 +69,14 @@ class Parameter:
             raise DataError(f"{self.name} must lie between {low:g} and {high:g}, not {number:g}.")
         return float(self.unconstrain(number))
 
+    def log_slope(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log of the size of `slope`, up to a constant, and its two derivatives."""
+        if np.isinf(self.high):
+            rises = float(np.isfinite(self.low))
+            return rises * eta, rises + 0 * eta, 0 * eta
+        half = np.tanh(eta / 2)
+        return -np.abs(eta) - 2 * np.log1p(np.exp(-np.abs(eta))), -half, (half * half - 1) / 2
+
     def slope(self, eta: Floats) -> Floats:
         """The derivative of `constrain`."""
         if np.isinf(self.low):

@@ -41,7 +41,10 @@ class Progress:
         line = f"{self.what}: step {self.done}, {now - self._began:.0f} s"
         if self.total and self.done:
             left = (now - self._began) * (self.total - self.done) / self.done
-            line = f"{self.what}: {self.done:,} of {self.total:,}, about {left:,.0f} s left"
+            bar = ("#" * (20 * self.done // self.total)).ljust(20, ".")
+            line = f"{self.what} [{bar}] {self.done:,} of {self.total:,}, about {left:,.0f} s left"
+        elif self.total:
+            line = f"{self.what}: starting"
         self._shown = _watched()
         sys.stderr.write(f"\r{line:<70}" if self._shown else line + "\n")
         sys.stderr.flush()

@@ -1,8 +1,8 @@
 """One-stage and two-stage estimation with parametric margins."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -14,8 +14,13 @@ from copmc.estimation.newton import Maximum
 from copmc.estimation.objective import Derivatives, differentiate
 from copmc.structure import Structure
 
-# A log prior density in the working vector: its value, gradient and Hessian.
-type Penalty = Callable[[Floats], tuple[float, Floats, Floats]]
+
+class Penalty(Protocol):
+    def penalty(self, z: Floats) -> tuple[float, Floats, Floats]:
+        """A log prior density in the working vector: its value, gradient and Hessian."""
+
+    def supported(self, z: Floats) -> Floats:
+        """A point near z at which that density is positive."""
 
 
 def crude_start(structure: Structure, data: SurvivalData) -> Floats:
@@ -103,7 +108,7 @@ class OneStage(Parametric):
         found = self.full(z, weight)
         if self.penalty is None:
             return found
-        value, gradient, hessian = self.penalty(z)
+        value, gradient, hessian = self.penalty.penalty(z)
         return found._replace(
             value=found.value + value,
             gradient=found.gradient + gradient,
@@ -118,13 +123,18 @@ class OneStage(Parametric):
         climb = partial(
             self.search, partial(self.objective, weight=weight), slice(0, structure.size)
         )
-        if start is None:
-            start = crude_start(structure, self.data)
-            # Only a start is wanted, and one that fails here may not fail under priors.
+        return Solution(*climb(self.start(weight, start), tolerance))
+
+    def start(self, weight: Floats, near: Floats | None = None) -> Floats:
+        """The two-stage estimate, unless a nearer point is known."""
+        structure = self.structure
+        if near is None:
+            near = crude_start(structure, self.data)
+            # Only a start is wanted, and a search that fails here may not fail under priors.
             with suppress(ConvergenceError):
-                start = self.two_stages(weight, None, 0.05).z
-        inside = np.append(start[structure.marginal], self.association_start(start))
-        return Solution(*climb(inside, tolerance))
+                near = self.two_stages(weight, None, 0.05).z
+        inside = np.append(near[structure.marginal], self.association_start(near))
+        return inside if self.penalty is None else self.penalty.supported(inside)
 
     def influence(self, solution: Solution) -> Floats:
         return self.model_covariance(solution) @ solution.first.scores

@@ -22,7 +22,6 @@ from copmc.results.predictor import Predictor
 from copmc.results.profile import profile_intervals
 from copmc.results.records import Description, Estimate, Origin
 from copmc.results.report import Report, fit_report
-from copmc.results.resampling import Resampler
 from copmc.results.steps import baseline_table
 from copmc.simulation import Replicator, Seed, generator, seed_sequence
 from copmc.structure import Structure
@@ -146,8 +145,7 @@ class Fit(Predictor):
                 whole_number("resamples", resamples, 10),
             )
             workers = Workers(cores, scheduler, progressbar)
-            resampler = Resampler(origin, seed_sequence(random_seed), workers)
-            rows = bootstrap_intervals(origin, resampler, level, count)
+            rows = bootstrap_intervals(origin, level, count, seed_sequence(random_seed), workers)
         else:
             raise unknown_name("method", method, _INTERVALS)
         columns = ["lower", "upper", "corrected"][: len(rows)]

@@ -46,7 +46,7 @@ def fit_model(
         covariance = compute(solution)
         reported = carry_covariance(structure, z, covariance)
 
-    description = Description.of(prepared, structure, z)
+    description = Description.of(prepared, structure)
     caveats += _boundaries(description, z) + _out_of_range(structure, z)
     free = int((~structure.fixed(z)).sum())
     if (chosen != "model" or method == "two-stage") and len(prepared.data.clusters) <= free:
@@ -96,6 +96,6 @@ def _out_of_range(structure: Structure, z: Floats) -> list[str]:
     if not names:
         return []
     return [
-        f"{names[0]}, the baseline where every covariate is 0, or its variance, is beyond the range "
-        "of a float. All else is unaffected. Centre the covariates or rescale time to see it."
+        f"{names[0]} (the baseline where every covariate is 0) or its variance is beyond the "
+        "range of a float. All else is unaffected. Centre the covariates or rescale time to see it."
     ]

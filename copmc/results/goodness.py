@@ -83,7 +83,7 @@ def check_fit(origin: Origin, count: int, seed: np.random.SeedSequence, workers:
     _require_pairs(estimator.data)
     resampler = Resampler(origin, seed, workers, _statistic)
     fitted = np.tile(solution.z[estimator.structure.association], (count, 1))
-    rows = np.vstack([_statistic(estimator, solution), resampler.run("Fit test", fitted)[1]])
+    rows = np.vstack([_statistic(estimator, solution), resampler.run("Fit test", fitted)])
     resampler.finish()
     # The data enter the regression like any resample, which keeps all rows exchangeable.
     design = np.column_stack([np.ones(len(rows)), rows[:, BANDS:] - rows[0, BANDS:]])

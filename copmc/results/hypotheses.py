@@ -91,7 +91,7 @@ def independence_test(
     floor[: len(structure.contrast) if structure.saturated else 1] = -30.0
     under_null = replace(origin, solution=replace(origin.solution, z=np.append(null.z, floor)))
     resampler = Resampler(under_null, seed, workers, _ratio)
-    simulated = resampler.run("Independence test", np.tile(floor, (count, 1)))[1]
+    simulated = resampler.run("Independence test", np.tile(floor, (count, 1)))
     resampler.finish()
     p_value = (1 + int((simulated >= statistic).sum())) / (1 + len(simulated))
     return result(p_value=p_value, reference=f"likelihood ratio, {len(simulated)} resamples")

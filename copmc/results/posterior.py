@@ -34,7 +34,7 @@ class PosteriorFit(Predictor):
 
     @classmethod
     def _of(cls, prepared: Prepared, structure: Structure, draws: Floats) -> "PosteriorFit":
-        return cls(Description.of(prepared, structure, draws.mean(axis=0)), draws, prepared)
+        return cls(Description.of(prepared, structure), draws, prepared)
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Posterior means, deviations and equal-tailed intervals, with exp of each β's."""

@@ -4,17 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from copmc.arrays import Floats
 from copmc.data import Prepared, Schema
 from copmc.data.fingerprint import fingerprint
+from copmc.data.groups import kinds_of_cluster
 from copmc.estimation import Estimator, Solution
 from copmc.estimation.baseline import Baseline, baseline, log_steps, step_structure
 from copmc.estimation.semiparametric import Semiparametric
 from copmc.structure import Structure
-
-_MOST_GROUPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +29,7 @@ class Description:
     group_design: Floats | None
 
     @classmethod
-    def of(cls, prepared: Prepared, structure: Structure, z: Floats) -> "Description":
+    def of(cls, prepared: Prepared, structure: Structure) -> "Description":
         data, sizes = prepared.data, prepared.data.clusters.sizes
         counts = {
             "subjects": len(data.time),
@@ -48,33 +46,8 @@ class Description:
                 notes.append(
                     margin.note if stratum is None else f"Stratum {stratum}: {margin.note}"
                 )
-        groups = _groups(prepared, structure, z)
+        groups = kinds_of_cluster(prepared)
         return cls(structure, prepared.schema, counts, tuple(notes), fingerprint(data), *groups)
-
-
-def _groups(
-    prepared: Prepared, structure: Structure, z: Floats
-) -> tuple[tuple[str, ...], Floats | None]:
-    data, encoder = prepared.data, prepared.schema.dependence
-    if encoder is None or data.dependence_design is None:
-        return ("all",), None
-    design = data.dependence_design
-    chosen = np.unique(design, axis=0, return_index=True)[1]
-    if len(chosen) > max(_MOST_GROUPS, design.shape[1]):
-        ranked = np.argsort(structure.eta(z[structure.association], design)[0], kind="stable")
-        chosen = ranked[
-            np.rint(np.array([0.1, 0.25, 0.5, 0.75, 0.9]) * (len(design) - 1)).astype(int)
-        ]
-    rows = data.clusters.first[chosen]
-    rows = rows if data.episodes is None else data.episodes.subjects.first[rows]
-    table = prepared.table[list(encoder.variables)].iloc[rows]
-    labels = pd.Index(
-        ", ".join(f"{k}={v:.6g}" if isinstance(v, float) else f"{k}={v}" for k, v in row.items())
-        or "all"
-        for row in table.to_dict("records") or [{}]
-    )
-    kept = ~labels.duplicated()
-    return tuple(labels[kept]), design[chosen[kept]]
 
 
 @dataclass(frozen=True, eq=False)

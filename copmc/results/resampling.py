@@ -24,7 +24,7 @@ def _estimate(estimator: Estimator, solution: Solution) -> Floats:
 
 @dataclass(frozen=True)
 class _Task:
-    estimator: Estimator  # On one cluster only, so that it is light to send.
+    estimator: Estimator
     replicator: Replicator
     truth: Floats  # The baseline of a Cox fit, then the working vector.
     seed: np.random.SeedSequence
@@ -58,8 +58,8 @@ class Resampler:
         self._task = _Task(estimator, replicator, truth, seed, statistic)
         self._workers, self.tried, self.failed = workers, 0, 0
 
-    def run(self, what: str, associations: Floats) -> tuple[Floats, Floats]:
-        """One resample for each row of copula parameters: the rows that gave a result, and those."""
+    def run(self, what: str, associations: Floats) -> Floats:
+        """One resample for each row of copula parameters. Those that cannot be fitted drop out."""
         function = partial(self._task.run, associations, self.tried)
         results = self._workers.map(what, function, len(associations))
         kept = [k for k, result in enumerate(results) if result is not None]
@@ -70,7 +70,7 @@ class Resampler:
                 f"{self.failed} of {self.tried} simulated data sets could not be fitted, so the "
                 "bootstrap would mislead. The data are too few for this model: simplify it."
             )
-        return associations[kept], np.array([results[k] for k in kept])
+        return np.array([results[k] for k in kept])
 
     def finish(self) -> None:
         if self.failed:
@@ -78,3 +78,13 @@ class Resampler:
                 f"{self.failed} of {self.tried} simulated data sets could not be fitted. "
                 "The result rests on the others."
             )
+
+
+def quantile(values: Floats, p: float) -> float:
+    """The value that a further draw falls below with chance p."""
+    n = len(values)
+    if min(p, 1 - p) * (n + 1) >= 1:
+        return float(np.quantile(values, p, method="weibull"))
+    from scipy.special import stdtrit
+
+    return float(values.mean() + stdtrit(n - 1, p) * values.std(ddof=1) * np.sqrt(1 + 1 / n))

@@ -1,0 +1,1 @@
+"""Priors, the PyMC graph, sampling, and results that ArviZ reads."""

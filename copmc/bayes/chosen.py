@@ -1,0 +1,186 @@
+"""A prior that a user chose: a PyMC distribution on the scale on which a parameter is reported."""
+
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.distribution import support_point
+from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.utils import ParameterValueError
+from pytensor.graph.traversal import ancestors
+from pytensor.raise_op import CheckAndRaise
+
+from copmc.arrays import Floats
+from copmc.autodiff.program import Program, program
+from copmc.errors import DataError
+from copmc.parameters import Parameter
+
+_AT_ONCE = pytensor.compile.mode.Mode(linker="py", optimizer=None)
+
+
+def chosen_prior(name: str, parameter: Parameter, size: int, distribution: Any) -> "ChosenPrior":
+    if not isinstance(distribution, pt.TensorVariable) or not hasattr(
+        getattr(distribution.owner, "op", None), "ndim_supp"
+    ):
+        raise DataError(
+            f'The prior for "{name}" must be a PyMC distribution made with .dist(), such as '
+            "pm.Normal.dist(0, 1)."
+        )
+    return _cached(replace(parameter, name=name), size, distribution)
+
+
+@lru_cache(maxsize=64)
+def _cached(parameter: Parameter, size: int, distribution: Any) -> "ChosenPrior":
+    """So that a study over many data sets compiles each prior once."""
+    return ChosenPrior(parameter, size, distribution)
+
+
+class ChosenPrior:
+    """The density of one or more parameters, as a function of their unconstrained values u."""
+
+    def __init__(self, parameter: Parameter, size: int, distribution: Any) -> None:
+        self.parameter, self.size, self.given, name = parameter, size, distribution, parameter.name
+        self.joint = distribution.owner.op.ndim_supp > 0
+        shape = tuple(distribution.shape.eval(mode=_AT_ONCE))
+        if shape not in ((), (size,)) or not distribution.dtype.startswith("float"):
+            raise DataError(
+                f'The prior for "{name}" must be continuous, and be one distribution or have one '
+                f"value for each parameter of that name ({size})."
+            )
+        self.vector = distribution if shape else change_dist_size(distribution, (size,))
+        try:
+            self.inside, self.lower, self.upper = self._support()
+        except (ParameterValueError, NotImplementedError) as error:
+            raise DataError(f'The prior for "{name}" has no valid density: {error}') from error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ChosenPrior, (self.parameter, self.size, self.given)
+
+    @cached_property
+    def _graph(self) -> tuple[Any, Any]:
+        u = pt.tensor(shape=(self.size,), dtype="float64")
+        return u, pm.logp(self.vector, self.parameter.constrain(u))
+
+    @cached_property
+    def _terms(self) -> Any:
+        u, terms = self._graph
+        return pytensor.function([u], terms, mode=_AT_ONCE)
+
+    def log_density(self, u: Floats, order: int) -> list[Any]:
+        """The log density and its gradient, and for order 2 its Hessian."""
+        if self._program is None:
+            return self._functions[order](u)
+        value, slope, bend = (
+            np.zeros(self.size) + (part if part is not None else 0.0) for part in self._program(u)
+        )
+        return [value.sum(), slope, np.diag(bend)]
+
+    @cached_property
+    def _program(self) -> Program | None:
+        """The fast route, which is open to one distribution with an elementwise density."""
+        try:
+            return None if self.given.ndim else program(self._elementwise, 1, (0,), 2)
+        except (TypeError, NotImplementedError):
+            return None
+
+    def _elementwise(self, u: Any) -> Any:
+        @cache
+        def folded(node: Any) -> Any:
+            if node is u:
+                return u
+            if u not in ancestors([node]):
+                return pt.constant(node.eval(mode=_AT_ONCE))
+            if isinstance(node.owner.op, CheckAndRaise):
+                return folded(node.owner.inputs[0])
+            inputs = list(map(folded, node.owner.inputs))
+            return node.owner.clone_with_new_inputs(inputs).outputs[node.index]
+
+        return folded(pm.logp(self.given, self.parameter.constrain(u)))
+
+    @cached_property
+    def _functions(self) -> dict[int, Any]:
+        u, terms = self._graph
+        outputs = [terms.sum(), gradient := _gradient(terms.sum(), u)]
+        if self.joint:
+            outputs.append(pt.stack([_gradient(gradient[k], u) for k in range(self.size)]))
+        else:
+            outputs.append(pt.diag(_gradient(gradient.sum(), u)))
+        mode = _AT_ONCE.clone(optimizer="fast_compile")
+        return {order: pytensor.function([u], outputs[: order + 1], mode=mode) for order in (1, 2)}
+
+    def _support(self) -> tuple[Floats, Floats, Floats]:
+        """A point with density, and the ends of the support, found by trial for any law."""
+        reach = 1e12 if np.isinf(self.parameter.low) else 30.0
+
+        def has_density(u: Floats) -> Any:
+            with np.errstate(all="ignore"):
+                return np.isfinite(self._terms(u)) & (np.abs(u) <= reach)
+
+        typical = np.broadcast_to(support_point(self.vector).eval(mode=_AT_ONCE), self.size)
+        low, high = self.parameter.support
+        inside = np.where((typical > low) & (typical < high), typical, np.nan)
+        inside = np.array(self.parameter.unconstrain(inside))
+        for trial in sorted(np.sinh(np.linspace(-4, 4, 161)), key=abs):
+            if (found := has_density(inside)).all():
+                break
+            inside = np.where(found, inside, trial)
+        else:
+            raise DataError(
+                f'The prior for "{self.parameter.name}" has no density in that parameter\'s '
+                f"range, {low:g} to {high:g}."
+            )
+        ends = []
+        for sign in (-1, 1):
+            near, far = inside, np.full(self.size, sign * reach)
+            unbounded = has_density(far) | self.joint
+            for _ in range(0 if unbounded.all() else 60):
+                middle = np.sinh((np.arcsinh(near) + np.arcsinh(far)) / 2)
+                found = has_density(middle)
+                near, far = np.where(found, middle, near), np.where(found, far, middle)
+            ends.append(np.where(unbounded, sign * np.inf, near))
+        return inside, ends[0], ends[1]
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draws of u, from the part of the distribution that lies in the parameter's range."""
+        low, high = self.parameter.support
+        kept = np.full((count, self.size), np.nan)
+        many = change_dist_size(self.vector, (count,), expand=True)
+        for _ in range(200):
+            try:
+                values = pm.draw(many, random_seed=rng, mode=_AT_ONCE)
+            except NotImplementedError:
+                break
+            valid = (values > low) & (values < high)
+            valid = valid.all(axis=1, keepdims=True) if self.joint else valid
+            kept = np.where(np.isnan(kept) & valid, values, kept)
+            if not np.isnan(kept).any():
+                return self.parameter.unconstrain(kept)
+        raise DataError(
+            f'The prior for "{self.parameter.name}" gives no draws between {low:g} and {high:g}. '
+            "Use a proper prior on that range."
+        )
+
+    def register(self, model: pm.Model, name: str, scalar: bool, dims: str | None) -> Any:
+        """The random variable in a model, cut to the parameter's range where it reaches beyond."""
+        low, high = self.parameter.support
+        single = scalar and not self.given.ndim
+        variable = change_dist_size(self.given, () if single or self.joint else (self.size,))
+        dims = None if scalar else dims
+
+        def reaches(value: float) -> bool:
+            beyond = pm.logp(self.vector, np.full(self.size, value)).eval(mode=_AT_ONCE)
+            return bool(np.isfinite(value) and np.isfinite(beyond).any())
+
+        with np.errstate(all="ignore"):
+            if not (reaches(low - 1e-6) or reaches(high + 1e-6)):
+                return model.register_rv(variable, name, dims=dims)
+        upper = high if np.isfinite(high) else None
+        return pm.Truncated(name, variable, lower=low, upper=upper, dims=dims)
+
+
+def _gradient(value: Any, u: Any) -> Any:
+    return pytensor.grad(value, u, disconnected_inputs="ignore")

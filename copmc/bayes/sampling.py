@@ -1,0 +1,160 @@
+"""NUTS, by nutpie, on the likelihood that `fit` maximises."""
+
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import nutpie
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+
+from copmc.arrays import Floats
+from copmc.bayes import tree
+from copmc.bayes.diagnostics import diagnose
+from copmc.bayes.priors import Priors
+from copmc.bayes.target import Target
+from copmc.data import Prepared
+from copmc.errors import DataError, whole_number
+from copmc.parallel import Workers
+from copmc.progress import Progress
+from copmc.simulation import generator
+
+_GRADIENTS_A_DRAW = 5
+_WORTH_PROCESSES = 8.0  # Seconds of work. Less than this would not repay their start.
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int
+    tune: int
+    chains: int
+    cores: int | None
+    target_accept: float
+    progressbar: bool
+
+    def __post_init__(self) -> None:
+        for name in ("draws", "tune", "chains"):
+            whole_number(name, getattr(self, name), 1)
+        if self.cores is not None:
+            whole_number("cores", self.cores, 1)
+        if not 0 < self.target_accept < 1:
+            raise DataError(f"target_accept= must lie between 0 and 1, not {self.target_accept}.")
+
+
+@dataclass(frozen=True)
+class _Chains:
+    target: Target
+    mode: Floats
+    root: Floats
+    settings: Settings
+    seed: np.random.SeedSequence
+    counter: Path
+
+    def log_density(self, x: Floats) -> tuple[float, Floats]:
+        with np.errstate(all="ignore"):
+            found = self.target(self.mode + self.root @ x, 1)
+        if not np.isfinite(found.value + found.gradient.sum()):
+            return -np.inf, np.zeros(len(x))
+        return found.value, found.gradient @ self.root
+
+    def run(self, chain: int) -> tuple[int, Floats, Floats, xr.Dataset]:
+        """A chain's working draws, each cluster's log-likelihood under them, and its statistics."""
+        size, settings, rng = len(self.mode), self.settings, generator(self.seed, chain)
+        done = np.memmap(self.counter, np.int64, "r+")
+
+        def record(x: Floats) -> dict[str, Floats]:
+            done[chain] += 1
+            return {"x": x.copy()}
+
+        model = from_pyfunc(
+            size,
+            lambda: self.log_density,
+            lambda *_: record,
+            [np.dtype("float64")],
+            [(size,)],
+            ["x"],
+            make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+        )
+        trace = nutpie.sample(
+            model,
+            draws=settings.draws,
+            tune=settings.tune,
+            chains=1,
+            cores=1,
+            seed=int(rng.integers(2**63)),
+            target_accept=settings.target_accept,
+            save_warmup=False,
+            progress_bar=False,
+        )
+        if trace.posterior.sizes["draw"] < settings.draws:
+            raise KeyboardInterrupt  # nutpie takes Ctrl-C as a request for a shorter chain.
+        points = self.mode + trace.posterior["x"].values[0] @ self.root.T
+        draws = np.array([self.target.working(w) for w in points])
+        terms = np.array([self.target.likelihood.terms(z) for z in draws])
+        return chain, draws, terms, trace.sample_stats.to_dataset()
+
+
+@contextmanager
+def _watched(settings: Settings) -> Iterator[Path]:
+    """A file in which each chain counts its draws, from whichever process, for the progress bar."""
+    total, finished = settings.chains * (settings.tune + settings.draws), threading.Event()
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder,
+        Progress("Sampling", total, show=settings.progressbar) as progress,
+    ):
+        path = Path(folder, "draws")
+        done = np.memmap(path, np.int64, "w+", shape=settings.chains)
+
+        def watch() -> None:
+            while not finished.wait(0.25):
+                progress.advance(int(done.sum()) - progress.done)
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield path
+        finally:
+            finished.set()
+            watcher.join()
+
+
+def _cores(target: Target, mode: Floats, settings: Settings) -> int:
+    if settings.cores is not None:
+        return min(settings.cores, settings.chains)
+    began = time.perf_counter()
+    target.likelihood.full(target.working(mode), order=1)
+    gradients = _GRADIENTS_A_DRAW * settings.chains * (settings.tune + settings.draws)
+    if (time.perf_counter() - began) * gradients < _WORTH_PROCESSES:
+        return 1
+    return min(os.cpu_count() or 1, settings.chains, 4)
+
+
+def sample(
+    prepared: Prepared, priors: Priors, settings: Settings, seed: np.random.SeedSequence
+) -> xr.DataTree:
+    """Each chain has a seed of its own, so the draws do not depend on the number of cores."""
+    priors.require_proper()
+    target = Target(priors, prepared.data)
+    with _watched(settings) as counter:
+        mode, root = target.precondition()
+        chains = _Chains(target, mode, root, settings, seed, counter)
+        workers = Workers(_cores(target, mode, settings))
+        tasks: list[Any] = [(chain,) for chain in range(settings.chains)]
+        results = sorted(workers.stream(chains.run, tasks), key=lambda result: result[0])
+    _, draws, terms, statistics = zip(*results, strict=True)
+    posterior = tree.assemble(
+        prepared,
+        priors.structure,
+        posterior=tree.parameters(prepared, priors.structure, np.array(draws)),
+        log_likelihood=tree.log_likelihood(prepared, np.array(terms)),
+        sample_stats=tree.statistics(statistics),
+    )
+    diagnose(posterior, priors.structure)
+    return posterior

@@ -1,0 +1,80 @@
+"""The posterior density on an unbounded scale, and the change of axes that makes it round."""
+
+import numpy as np
+
+from copmc.arrays import Floats
+from copmc.bayes.priors import Priors
+from copmc.data import SurvivalData
+from copmc.errors import ConvergenceError
+from copmc.estimation.newton import maximise
+from copmc.estimation.objective import Derivatives
+from copmc.estimation.parametric import OneStage
+from copmc.parameters import Parameter
+
+
+class Target:
+    """Its argument w is the priors' y, stretched to the whole line where a prior has an end.
+
+    Unlike the MAP that `fit` reports, this density has every Jacobian. So its mode is never on a
+    boundary, even where the likelihood's is.
+    """
+
+    def __init__(self, priors: Priors, data: SurvivalData) -> None:
+        self.priors, self.likelihood = priors, OneStage(priors.structure, data, priors)
+        # For each bounded y: its place, and the link whose value, times a sign, it is.
+        self._stretched: list[tuple[int, Parameter, int]] = []
+        for places, prior in priors.chosen:
+            for k, low, high in zip(places, prior.lower, prior.upper, strict=True):
+                if np.isfinite(low):
+                    self._stretched.append((k, Parameter("y", low=low, high=high), 1))
+                elif np.isfinite(high):
+                    self._stretched.append((k, Parameter("y", low=-high), -1))
+
+    def _y(self, w: Floats) -> Floats:
+        y = w.copy()
+        for k, link, sign in self._stretched:
+            y[k] = sign * link.constrain(w[k])
+        return y
+
+    def working(self, w: Floats) -> Floats:
+        return self.priors.to_working(self._y(w))
+
+    def __call__(self, w: Floats, order: int = 2) -> Derivatives:
+        priors, y = self.priors, self._y(w)
+        found = self.likelihood.full(priors.to_working(y), order=order)
+        value, gradient, hessian = priors.log_density(y, order)
+        own = priors.pull_back(y, found.gradient, found.hessian if order == 2 else None)
+        value, gradient = value + found.value, gradient + own[0]
+        hessian = hessian + own[1] if order == 2 else hessian
+        for places, prior in priors.chosen:
+            jacobian, slope, bend = prior.parameter.log_slope(y[places])
+            value += jacobian.sum()
+            gradient[places] += slope
+            hessian[places, places] += bend
+        for k, link, sign in self._stretched:
+            (jacobian, slope, bend), stretch = link.log_slope(w[k]), sign * link.slope(w[k])
+            hessian[k] *= stretch
+            hessian[:, k] *= stretch
+            hessian[k, k] += gradient[k] * stretch * slope + bend
+            value, gradient[k] = value + jacobian, gradient[k] * stretch + slope
+        return Derivatives(value, gradient, hessian, found.magnitude)
+
+    def precondition(self) -> tuple[Floats, Floats]:
+        """The mode, and a square root of the inverse Hessian there."""
+        likelihood = self.likelihood
+        start = self.priors.from_working(likelihood.start(likelihood.data.weight))
+        for k, link, sign in self._stretched:
+            start[k] = link.unconstrain(sign * start[k])
+        unbounded = np.full(len(start), np.inf)
+        try:
+            with np.errstate(all="ignore"):
+                mode, at = maximise(
+                    self, start, (-unbounded, unbounded), likelihood.structure.names, None, 1e-3
+                )
+        except ConvergenceError:
+            # As at the kink of a Laplace prior. Tuning then finds the scales by itself.
+            scales = 1 / np.sqrt(np.abs(self(start).hessian.diagonal()) + 1)
+            return start, np.diag(scales)
+        scale = np.sqrt(-at.hessian.diagonal())
+        values, vectors = np.linalg.eigh(-at.hessian / scale / scale[:, None])
+        return mode, (vectors / np.sqrt(values)) @ vectors.T / scale[:, None]

@@ -1,0 +1,158 @@
+"""Draws as the groups of a DataTree, and back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import copmc
+from copmc.arrays import Floats, Integers
+from copmc.bayes.variables import variables
+from copmc.data import Prepared
+from copmc.data.fingerprint import fingerprint
+from copmc.data.groups import kinds_of_cluster
+from copmc.errors import DataError
+from copmc.structure import Structure
+
+_SAMPLE = ("chain", "draw")
+# nutpie's names for its statistics, and those that ArviZ looks for.
+_STATISTICS = {
+    "diverging": "diverging",
+    "energy": "energy",
+    "logp": "lp",
+    "depth": "tree_depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "mean_tree_accept": "acceptance_rate",
+    "maxdepth_reached": "reached_max_treedepth",
+}
+
+
+def _dataset(values: dict[str, Any], **coords: Any) -> xr.Dataset:
+    found = xr.Dataset(values, coords)
+    return found.assign_coords({d: np.arange(found.sizes[d]) for d in _SAMPLE if d in found.dims})
+
+
+def subject_order(prepared: Prepared) -> Integers:
+    """From the model's subjects to the order of the user's rows."""
+    return np.argsort(prepared.data.source_row)
+
+
+def _cluster_labels(prepared: Prepared) -> Any:
+    labels = np.array(prepared.data.cluster_labels.tolist())
+    return labels if labels.dtype.kind in "if" else labels.astype(str)
+
+
+def parameters(prepared: Prepared, structure: Structure, draws: Floats) -> xr.Dataset:
+    """Working draws, by chain and draw, on the paper's scale and with τ and the ratios."""
+    values, coords = {}, {}
+    reported = structure.constrain(structure.unconstrained(draws))
+    for name, (places, dimension, labels) in variables(structure).items():
+        if dimension is None:
+            values[name] = (_SAMPLE, reported[..., places[0]])
+        else:
+            values[name], coords[dimension] = ((*_SAMPLE, dimension), reported[..., places]), labels
+    if structure.covariates:
+        name = "hazard_ratio" if structure.margin.proportional else "time_ratio"
+        with np.errstate(over="ignore"):
+            values[name] = (values["beta"][0], np.exp(values["beta"][1]))
+    if structure.copula.parameters:
+        association = draws[..., structure.association]
+        others = list(np.moveaxis(association[..., len(structure.contrast) :], -1, 0))
+        first, dims = association[..., 0], _SAMPLE
+        if structure.dependence:
+            coords["group"], design = kinds_of_cluster(prepared)
+            first = association[..., : len(structure.contrast)] @ (design @ structure.contrast).T
+            dims, others = (*_SAMPLE, "group"), [value[..., None] for value in others]
+            theta = structure.copula.parameters[0]
+            values[theta.name] = (dims, theta.constrain(first))
+        eta = np.reshape(np.broadcast_arrays(first, *others), (1 + len(others), -1))
+        batches = np.array_split(eta, 1 + eta.shape[1] // 200, axis=1)
+        tau = np.concatenate([structure.copula.kendall_tau(*batch) for batch in batches])
+        values["kendall_tau"] = (dims, tau.reshape(first.shape))
+    return _dataset(values, **{name: list(labels) for name, labels in coords.items()})
+
+
+def log_likelihood(prepared: Prepared, terms: Floats) -> xr.Dataset:
+    """A cluster's entry includes its weight, so that the entries sum to the log-likelihood."""
+    values = {"time": ((*_SAMPLE, "cluster"), terms * prepared.data.weight)}
+    return _dataset(values, cluster=_cluster_labels(prepared))
+
+
+def event_times(prepared: Prepared, times: Floats) -> xr.Dataset:
+    order = subject_order(prepared)
+    values = {"time": ((*_SAMPLE, "subject"), times[..., order])}
+    return _dataset(values, subject=prepared.data.source_row[order])
+
+
+def statistics(chains: Sequence[xr.Dataset]) -> xr.Dataset:
+    return _dataset(
+        {
+            ours: (_SAMPLE, np.concatenate([chain[theirs].values for chain in chains]))
+            for theirs, ours in _STATISTICS.items()
+        }
+    )
+
+
+def assemble(prepared: Prepared, structure: Structure, **groups: xr.Dataset) -> xr.DataTree:
+    """The given groups, with the observed and the constant data."""
+    data, order = prepared.data, subject_order(prepared)
+    coords = {"subject": data.source_row[order]}
+    event = ("subject", data.event[order].astype(np.int64))
+    groups["observed_data"] = _dataset({"time": ("subject", data.time[order])}, **coords)
+    labels = _cluster_labels(prepared)
+    # ArviZ's censored plots look for the event indicator here, under the observed variable's name.
+    constant: dict[str, Any] = {"time": event, "event": event, "weight": ("cluster", data.weight)}
+    constant["cluster_of"] = ("subject", labels[data.clusters.codes[order]])
+    if data.entry is not None:
+        constant["entry"] = ("subject", data.entry[order])
+    if structure.strata:
+        constant["stratum_of"] = ("subject", np.array(structure.strata)[data.stratum[order]])
+    if (episodes := data.episodes) is not None:
+        constant["subject_of"] = ("row", data.per_row(data.source_row))
+        constant |= {"start": ("row", episodes.start), "stop": ("row", episodes.stop)}
+    if structure.covariates:
+        coords["covariate"] = np.array(structure.covariates)
+        constant["design"] = (("row", "covariate"), data.design)
+        if episodes is None:
+            constant["design"] = (("subject", "covariate"), data.design[order])
+    groups["constant_data"] = _dataset(constant, cluster=labels, **coords)
+    result = xr.DataTree.from_dict(groups)
+    result.attrs = {
+        "model": _model(structure),
+        "fingerprint": fingerprint(data),
+        "copmc_version": copmc.__version__,
+    }
+    return result
+
+
+def _model(structure: Structure) -> str:
+    return f"{structure.copula.name}, {structure.margin.name}"
+
+
+def working_draws(prepared: Prepared, structure: Structure, posterior: Any) -> Floats:
+    """The working vectors of a posterior, by chain and draw. It may come from `pm.sample` too."""
+    if not isinstance(posterior, xr.DataTree) or "posterior" not in posterior.children:
+        raise DataError("Give the DataTree that model.sample() returned.")
+    draws, expected = posterior["posterior"], variables(structure)
+    own = {"model": _model(structure), "fingerprint": fingerprint(prepared.data)}
+    matches = all(posterior.attrs.get(key, value) == value for key, value in own.items())
+    values = np.empty((draws.sizes["chain"], draws.sizes["draw"], structure.size))
+    matches &= all(name in expected for name in ("beta", "dependence") if name in draws)
+    for name, (places, dimension, labels) in expected.items():
+        matches &= name in draws and draws[name].dims == (*_SAMPLE, *filter(None, [dimension]))
+        matches = matches and (dimension is None or draws[dimension].values.tolist() == labels)
+        if not matches:
+            raise DataError(
+                "This posterior belongs to another model or to other data. "
+                "Use the Model that drew it."
+            )
+        found = structure.parameters[places[0]].unconstrain(draws[name].values)
+        values[..., places] = found.reshape(*values.shape[:2], -1)
+    if not np.isfinite(values).all():
+        raise DataError(
+            "The baseline where every covariate is 0 is beyond the range of a float, so it cannot "
+            "be read back from the posterior. Centre the covariates, and sample again."
+        )
+    return structure.from_unconstrained(values.reshape(-1, structure.size)).reshape(values.shape)
