@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from math import erfc, sqrt
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,9 @@ from copmc.results.report import Report, fit_report
 from copmc.results.steps import baseline_table
 from copmc.simulation import Replicator, Seed, generator, seed_sequence
 from copmc.structure import Structure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _INTERVALS = ("wald", "profile", "bootstrap")
 
@@ -207,6 +211,14 @@ class Fit(Predictor):
         (structure, z), rng = origin.generating, generator(seed_sequence(random_seed))
         drawn = Replicator(structure, origin.prepared.data).draw(rng, z)
         return to_table(origin.prepared, drawn.time, drawn.event)
+
+    def plot_profile(
+        self, parameter: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None
+    ) -> "Axes":
+        """A one-stage fit's profile log-likelihood and its interval, by default for θ."""
+        from copmc.results.plots import profile
+
+        return profile.plot(self, parameter, level, ax)
 
     def report(self, *, intervals: pd.DataFrame | None = None) -> str:
         """The text that `print(fit)` shows, or the same with `intervals` from `confint`."""

@@ -2,18 +2,23 @@
 
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from copmc.data import Prepared, encode
-from copmc.errors import DataError
+from copmc.errors import DataError, check_level
+from copmc.output import PathLike
 from copmc.results import predictions, quantities
 from copmc.results.ensemble import Ensemble
 from copmc.results.goodness import Check
+from copmc.results.layout import Report
 from copmc.results.records import Description
 from copmc.simulation import Seed
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Predictor(ABC):
@@ -26,6 +31,8 @@ class Predictor(ABC):
 
     The result has a column for each subject. With `level`, it has three blocks of such columns:
     `result["estimate"]`, `result["lower"]` and `result["upper"]`.
+
+    Each plot draws on the Matplotlib axes `ax`, or on a new figure, and returns the axes.
     """
 
     _description: Description
@@ -41,6 +48,12 @@ class Predictor(ABC):
 
     @abstractmethod
     def summary(self, *, level: float = 0.95) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def dependence(self, *, level: float = 0.95) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _report(self) -> Report: ...
 
     def _data_for(self, purpose: str) -> Prepared:
         if self._prepared is None:
@@ -149,6 +162,99 @@ class Predictor(ABC):
         else:
             observed = encode(schema, data, outcomes=True).data
         return predictions.cluster_effects(self._ensemble, schema, observed, level)
+
+    def plot_survival(
+        self, *, by: Any = None, level: float | None = 0.95, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Fitted survival with its pointwise band, over the Kaplan–Meier curve.
+
+        `by` names a column of the model, or holds a label for each row of the data, in their order.
+        The fitted curve is the weighted mean over a group's subjects, each in its own stratum.
+        Of more than 1,000 kinds of subject, it takes a systematic sample.
+
+        With counting-process rows or delayed entry, Kaplan–Meier estimates no such mean. The curve
+        then accumulates the mean fitted hazard of those at risk, given that their clusters
+        survived to entry. That checks the fit, but is not the marginal survival.
+        """
+        from copmc.results.plots import survival
+
+        prepared = self._data_for("a Kaplan-Meier curve")
+        return survival.plot(self._ensemble, prepared, by, level, ax)
+
+    def plot_forest(
+        self,
+        *,
+        level: float | None = None,
+        intervals: pd.DataFrame | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Each covariate's hazard or time ratio, with limits at `level` (0.95) or from `confint`."""
+        from copmc.results.plots import forest
+
+        return forest.plot(self, level, intervals, ax)
+
+    def plot_clusters(self, data: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+        """The ranking of `cluster_effects`, with one standard deviation of each W on either side.
+
+        Up to 40 clusters are named. Of more than 200, evenly spaced ranks get a bar.
+        """
+        from copmc.results.plots import clusters
+
+        return clusters.plot(self, data, ax)
+
+    def plot_conditional(
+        self,
+        new: Any,
+        given: Any,
+        *,
+        times: Any = None,
+        level: float | None = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Up to four subjects' survival given their mates, against their marginal survival."""
+        from copmc.results.plots import conditional
+
+        return conditional.plot(self, new, given, times, level, ax)
+
+    def plot_residuals(
+        self,
+        *,
+        resamples: int = 199,
+        random_seed: Seed = None,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """The correlation of mates' residuals, early to late, against data simulated from the fit.
+
+        This is the evidence behind `test_fit`. Data that lie above the envelope early and below it
+        late call for a copula like Gumbel's, and the reverse for one like Clayton's.
+        """
+        from copmc.results.plots import residuals
+
+        level = check_level(level)
+        return residuals.plot(self._check(resamples, random_seed), level, ax)
+
+    def write_report(self, path: PathLike, *, intervals: pd.DataFrame | None = None) -> None:
+        """Write one self-contained HTML page with the tables and the plots that apply.
+
+        `intervals` from a point fit's `confint` replace the Wald intervals.
+        """
+        from copmc.results.page import write_page
+
+        if intervals is not None:
+            self._check_intervals(intervals)
+        report = self._report(*([] if intervals is None else [intervals]))
+        write_page(self, path, report, intervals)
+
+    def _check_intervals(self, intervals: Any) -> None:
+        if not hasattr(self, "confint"):
+            raise DataError("A posterior has its own intervals. Leave out intervals=.")
+        if not (
+            isinstance(intervals, pd.DataFrame)
+            and {"method", "level"} <= set(intervals.attrs)
+            and set(intervals.index) <= set(self._description.structure.names)
+        ):
+            raise DataError("intervals= must be a table from this fit's confint().")
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
         """A summary with exp(β) and its limits beside each β."""

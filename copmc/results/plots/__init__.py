@@ -1,0 +1,1 @@
+"""One plot to a file. Each computes first, and only then makes or touches its axes."""
