@@ -1,6 +1,8 @@
 """`copmc demo`: the three estimators side by side, on data that ship with the package."""
 
 import argparse
+import textwrap
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from copmc.cli import terminal
@@ -36,21 +38,22 @@ def run(arguments: argparse.Namespace) -> None:
     first = fits["one-stage"]
     effect, tau = first.summary().loc["beta[trt]"], first.dependence().iloc[0]
     flags = " ".join(f"--{name} {column}" for name, column in _COLUMNS.items())
+    fill = partial(textwrap.fill, width=80, break_on_hyphens=False)
     terminal.show(
-        terminal.paragraph(
-            f"Diabetic retinopathy: months to loss of vision in both eyes of {data['id'].nunique()} "
-            f"patients, with {data['status'].sum()} events. One eye of each patient was treated by "
-            "laser (trt). A Clayton copula joins the two eyes."
+        fill(
+            "Diabetic retinopathy: months to loss of vision in both eyes of "
+            f"{data['id'].nunique()} patients, with {data['status'].sum()} events. One eye of each "
+            "patient was treated by laser (trt). A Clayton copula joins the two eyes."
         ),
         text_table(table),
-        terminal.paragraph(
+        fill(
             "Standard errors are in brackets. The one-stage fit estimates Weibull margins and the "
             "copula together. The two-stage fit estimates the margins first. The semiparametric "
             "fit does the same with Cox margins, whose baseline has no set shape."
         ),
-        terminal.paragraph(
-            f"By the one-stage fit, treatment multiplies the hazard by {effect['hazard_ratio']:.2f} "
-            f"(95% interval {effect['hazard_ratio_lower']:.2f} to "
+        fill(
+            "By the one-stage fit, treatment multiplies the hazard by "
+            f"{effect['hazard_ratio']:.2f} (95% interval {effect['hazard_ratio_lower']:.2f} to "
             f"{effect['hazard_ratio_upper']:.2f}). A patient's eyes tend to fail together: "
             f"Kendall's tau is {tau['tau']:.2f} ({tau['tau_lower']:.2f} to "
             f"{tau['tau_upper']:.2f}), where 0 is independence."

@@ -5,7 +5,6 @@ import io
 import json
 import math
 import sys
-import textwrap
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,7 +18,6 @@ from copmc.output import plain
 if TYPE_CHECKING:
     from copmc.results.layout import Report
 
-_WIDTH = 96
 _SPELT = {"α": "alpha", "β": "beta", "θ": "theta", "λ": "lambda", "ρ": "rho", "τ": "tau"}
 _SPELT |= {"–": "-", "−": "-", "…": "...", "≤": "<=", "≥": ">="}
 
@@ -35,12 +33,6 @@ def tolerate_any_encoding() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="copmc")
-
-
-def paragraph(text: str) -> str:
-    return textwrap.fill(
-        plain(text), _WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-    )
 
 
 def show(*parts: str) -> None:

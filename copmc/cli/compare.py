@@ -1,0 +1,172 @@
+"""`copmc compare`: copulas and margins in one ranked table."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+from copmc.cli import models, terminal
+from copmc.cli.files import read_table
+from copmc.cli.parsing import several
+from copmc.cli.wording import with_flags
+from copmc.errors import ConvergenceError, DataError
+from copmc.output import plain
+from copmc.progress import Progress
+
+if TYPE_CHECKING:
+    from copmc.copulas import Copula
+    from copmc.margins import Margin
+    from copmc.results.fit import Fit
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    copula: str
+    margin: str
+    fit: "Fit | None"
+    error: str | None
+    warnings: list[str]
+
+    @property
+    def name(self) -> str:
+        return f"{self.copula}, {self.margin}"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    models.add_data(parser)
+    add = parser.add_argument_group("the models: each copula with each margin").add_argument
+    add("--copulas", **several(str), metavar="NAME", help=f"{models.COPULAS} (default: all)")
+    add("--margins", **several(str), metavar="NAME", help=f"{models.MARGINS} (default: weibull)")
+    add("--method", choices=("one-stage", "two-stage"), help="two stages allow only one margin")
+    models.add_baseline(parser)
+    output = parser.add_argument_group("output")
+    output.add_argument("--json", action="store_true", help="print JSON instead of the table")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from copmc import compare
+
+    options, pairs = models.data_options(arguments), _pairs(arguments)
+    data, attempts = read_table(arguments.file, arguments), []
+    with Progress("Fitting", len(pairs)) as progress:
+        for copula, margin in pairs:
+            attempts.append(_attempt(data, copula, margin, arguments.method, options))
+            progress.advance()
+    fits = {attempt.name: attempt.fit for attempt in attempts if attempt.fit is not None}
+    if not fits:
+        raise DataError(" ".join(_remarks(attempts, lambda attempt: [attempt.error or ""])))
+    table, first = compare(fits), next(iter(fits.values()))
+    warnings = _remarks(attempts, lambda attempt: attempt.warnings)
+    failed = [attempt for attempt in attempts if attempt.fit is None]
+    record = {
+        "method": first.method,
+        "criterion": "aic" if "aic" in table else "pseudo_aic",
+        "counts": first._description.counts,
+        "models": [
+            row | {"warnings": next(a.warnings for a in attempts if a.name == name)}
+            for name, row in table.to_dict("index").items()
+        ],
+        "failed": [{"copula": a.copula, "margin": a.margin, "error": a.error} for a in failed],
+        "notes": _remarks(attempts, _notes),
+        "warnings": warnings,
+    }
+    if arguments.json:
+        for attempt in failed:
+            terminal.tell(f"Failed: {attempt.name}: {attempt.error}")
+        terminal.show_json(record)
+    else:
+        failures = _remarks(attempts, lambda attempt: [attempt.error] if attempt.error else [])
+        terminal.show(_text(record, failures))
+
+
+def _pairs(arguments: argparse.Namespace) -> list[tuple["Copula", "Margin"]]:
+    from copmc.copulas import FAMILIES, resolve
+
+    copulas = [resolve(name) for name in arguments.copulas or FAMILIES]
+    if arguments.copulas is None and arguments.dependence is not None:
+        copulas = [copula for copula in copulas if copula.parameters]
+    margins = models.build_margins(arguments.margins or ["weibull"], arguments)
+    for flag, names in (
+        ("copulas", [c.name for c in copulas]),
+        ("margins", [m.name for m in margins]),
+    ):
+        if len(set(names)) < len(names):
+            raise DataError(f"--{flag} names {max(names, key=names.count)} twice. Name it once.")
+    staged = arguments.method == "two-stage" or not all(margin.parametric for margin in margins)
+    if staged and len(margins) > 1:
+        raise DataError(
+            "Two-stage fits, which include all with a Cox margin, are not comparable between "
+            "margins. Give one margin, or compare one-stage fits: spline is a flexible margin."
+        )
+    return list(product(copulas, margins))
+
+
+def _attempt(
+    data: Any, copula: "Copula", margin: "Margin", method: str | None, options: dict[str, Any]
+) -> _Attempt:
+    from copmc import Model
+
+    fit, message = None, None
+    with terminal.collected_warnings() as caveats:
+        try:
+            # The ranking uses no standard error, so it does not wait for a jackknife.
+            variance = None if margin.parametric else "sandwich"
+            model = Model(data, copula=copula, margin=margin, **options)
+            fit = model.fit(method=method, variance=variance)
+        except (DataError, ConvergenceError) as error:
+            message = _reworded(str(error))
+    return _Attempt(copula.name, margin.name, fit, message, list(map(_reworded, caveats)))
+
+
+def _reworded(text: str) -> str:
+    return with_flags(plain(text), "compare")
+
+
+def _notes(attempt: _Attempt) -> list[str]:
+    return [] if attempt.fit is None else list(map(_reworded, attempt.fit._description.notes))
+
+
+def _remarks(attempts: list[_Attempt], texts: Callable[[_Attempt], list[str]]) -> list[str]:
+    """Each text once, with the models that it concerns unless those are all."""
+    concerned: dict[str, list[str]] = {}
+    for attempt in attempts:
+        for text in texts(attempt):
+            concerned.setdefault(text, []).append(attempt.name)
+    return [
+        text if len(names) == len(attempts) else f"({'; '.join(names)}) {text}"
+        for text, names in concerned.items()
+    ]
+
+
+def _text(record: dict[str, Any], failures: list[str]) -> str:
+    import pandas as pd
+
+    from copmc.results.layout import Report, number
+
+    criterion, counts = record["criterion"], record["counts"]
+    name = "AIC" if criterion == "aic" else "pseudo-AIC"
+    rows = {
+        f"{row['copula']}, {row['margin']}": {
+            "parameters": str(row["parameters"]),
+            "log-likelihood": f"{row['log_likelihood']:.2f}",
+            name: f"{row[criterion]:.2f}",
+            "difference": f"{row['difference']:.2f}",
+            "tau": number(row["kendall_tau"], 3),
+            "": "warning" if row["warnings"] else "",
+        }
+        for row in record["models"]
+    }
+    rows |= {f"{row['copula']}, {row['margin']}": {"": "FAILED"} for row in record["failed"]}
+    table = pd.DataFrame(list(rows.values()), index=list(rows)).fillna("")
+    notes = [f"The lowest {name} is best, and a difference under 2 is slight. tau is Kendall's."]
+    if criterion != "aic":
+        notes.append("The pseudo-AIC rests on the second stage alone. It is a guide, not an AIC.")
+    facts = "{subjects:,} subjects, {events:,} events, {clusters:,} clusters".format(**counts)
+    return Report(
+        f"{record['method'].capitalize()} fits, from the best down",
+        [facts],
+        [table.rename_axis("copula, margin")],
+        [*notes, *record["notes"], *(f"Failed: {text}" for text in failures)],
+        record["warnings"],
+    ).text()
