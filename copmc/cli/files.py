@@ -4,6 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from copmc.cli.parsing import flag, given
+from copmc.cli.wording import with_flags
 from copmc.errors import DataError
 from copmc.output import check_output
 
@@ -34,10 +35,10 @@ def read_table(path: str, arguments: argparse.Namespace, prefix: str = "") -> "p
     try:
         return read(path, **options)
     except DataError as error:
-        message = str(error)
-        for name in READING if prefix else ():
-            message = message.replace(f" {name}=", f" {flag(prefix + name)}=")
-        raise DataError(message.replace("=.", ".") if prefix else message) from error
+        message = with_flags(str(error))
+        for name in READING:
+            message = message.replace(f" {flag(name)}", f" {flag(prefix + name)}")
+        raise DataError(message) from error
 
 
 def check_outputs(arguments: argparse.Namespace, names: list[str], *inputs: str | None) -> None:

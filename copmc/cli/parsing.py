@@ -35,7 +35,8 @@ class Parser(argparse.ArgumentParser):
     """Flags are spelt in full and given once, and a mistake gets a short message."""
 
     def __init__(self, **options: Any) -> None:
-        super().__init__(**options | {"allow_abbrev": False})
+        options["allow_abbrev"] = False
+        super().__init__(**options)
         self.seen: set[str] = set()
         self.register("action", None, _Once)
 

@@ -10,13 +10,14 @@ _OPTIONS = (
     "variance|level|resamples|random_seed|cores|scheduler|draws|tune|chains|target_accept|given|"
     "survived|bandwidth"
 )
-# Text in quotes is the user's own, so it is matched first and left alone.
-_ARGUMENT = re.compile(rf'"[^"]*"|(?<![\w(-])({_OPTIONS})=(?:"([^"]*)"|([0-9.]*[0-9])|(?!\w))')
+# Text in quotes, and name=value without them, may be the user's own labels, so they are left alone.
+_ARGUMENT = re.compile(rf'"[^"]*"|(?<![\w(-])({_OPTIONS})=(?:"([^"]*)"|(?![\w-]))')
 _PHRASES = {
     'confint(method="bootstrap") or ': "",
     "Choose the others with parameters=, or use": "Use",
     'method="bootstrap"': "--intervals bootstrap",
     "model.sample()": "`copmc sample`",
+    "target_accept=0.": "--target-accept 0.",
     'priors="default"': "--priors default",
 }
 
@@ -25,14 +26,14 @@ def with_flags(message: str, command: str | None = None) -> str:
     """`margin="cox"` becomes `--margin cox`, and `event_value=` becomes `--event-value`."""
 
     def substitute(match: re.Match[str]) -> str:
-        name, text, digits = match.groups()
+        name, text = match.groups()
         if name is None:
             return match[0]
         if command == "compare" and name in ("copula", "margin"):
             name += "s"
         if text is not None and not re.fullmatch(r"[\w-]+", text):
             text = f'"{text}"'
-        return " ".join(filter(None, [flag(name), text, digits]))
+        return " ".join(filter(None, [flag(name), text]))
 
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)

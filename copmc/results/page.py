@@ -40,7 +40,8 @@ figcaption, .note, footer { font-size: .88rem; color: #444 }
 footer { margin-top: 2rem }
 @media screen and (max-width: 30rem) {
   body { padding: .7rem }
-  table { font-size: .78rem; width: 100% }
+  table { font-size: .72rem; width: 100% }
+  tbody th { min-width: 5em }
   th, td { padding: .25rem .22rem }
 }
 @media print {

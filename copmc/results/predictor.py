@@ -188,7 +188,7 @@ class Predictor(ABC):
         intervals: pd.DataFrame | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Each covariate's hazard or time ratio, with limits at `level` (0.95) or from `confint`."""
+        """Each covariate's hazard or time ratio, with limits at `level` or from `confint`."""
         from copmc.results.plots import forest
 
         return forest.plot(self, level, intervals, ax)

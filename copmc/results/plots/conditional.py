@@ -36,7 +36,7 @@ def plot(
     drawstyle = "steps-post" if steps else "default"
     entries: list[tuple[Any, str]] = []
     for k, subject in enumerate(subjects):
-        marks = style.series(k) | {"drawstyle": drawstyle, "linestyle": "-"}
+        marks: dict[str, Any] = {**style.series(k), "drawstyle": drawstyle, "linestyle": "-"}
         if level is not None:
             band: dict[str, Any] = {"alpha": 0.18, "lw": 0, "step": "post" if steps else None}
             ax.fill_between(at, found[:, 1, k], found[:, 2, k], color=marks["color"], **band)

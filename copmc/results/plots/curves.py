@@ -42,9 +42,8 @@ class Rows:
 
 def kaplan_meier(rows: Rows, group: Integers) -> tuple[Floats, Floats]:
     """The corners of the product-limit curve, from the first entry to the last exit."""
-    start, stop, event, weight = (
-        values[group] for values in (rows.start, rows.stop, rows.event, rows.weight)
-    )
+    start, stop = rows.start[group], rows.stop[group]
+    event, weight = rows.event[group], rows.weight[group]
     times, codes = np.unique(stop[event], return_inverse=True)
 
     def from_then_on(values: Floats) -> Floats:
@@ -66,6 +65,12 @@ def follows_risk_sets(data: SurvivalData) -> bool:
     return data.episodes is not None or data.entry is not None
 
 
+def shows_steps(ensemble: Ensemble, data: SurvivalData) -> bool:
+    """Whether the fitted curve is given at each of its steps, and not as points to be joined."""
+    parametric = ensemble.structure.margin.parametric
+    return not parametric and len(np.unique(data.time[data.event])) <= 3 * _TIMES
+
+
 def fitted(
     ensemble: Ensemble, data: SurvivalData, rows: Rows, group: Integers, level: float | None
 ) -> tuple[Floats, Floats]:
@@ -77,7 +82,7 @@ def fitted(
     times = np.linspace(first, last, _TIMES + 1)
     # A Cox curve steps at the events of all groups.
     events = np.unique(stop if structure.margin.parametric else data.time[data.event])
-    if structure.margin.parametric or len(events) > 3 * _TIMES:
+    if not shows_steps(ensemble, data):
         events = np.quantile(events, np.linspace(0, 1, _TIMES), method="nearest")
     times = np.union1d(times, events.clip(first, last))
 

@@ -99,7 +99,8 @@ def _forest(fit: "Predictor", level: float, intervals: pd.DataFrame | None, ax: 
     structure = fit._description.structure
     if (count := len(structure.covariates)) > _MOST_RATIOS:
         raise DataError(f"{count:,} ratios are too many for one picture. See the table.")
-    _resize(ax, count)
+    longest = max((len(style.label(name)) for name in structure.covariates), default=0)
+    _resize(ax, count, max(_SIZE[0], 3.8 + 0.09 * longest))
     if intervals is not None and set(structure.names[structure.beta]) <= set(intervals.index):
         fit.plot_forest(intervals=intervals, ax=ax)
     else:
@@ -145,10 +146,11 @@ def _residuals(fit: "Predictor", level: float, ax: Axes) -> str:
 
 
 def _afford(fit: "Predictor", rows: float, most: int, method: str) -> None:
-    if rows * max(fit._description.structure.size / 12, 1) > most:
+    structure = fit._description.structure
+    if rows * max(structure.size / 12, 1) * max(len(structure.copula.parameters), 1) > most:
         raise DataError(f"Its many refits are slow at this size. Call {method}() in Python.")
 
 
-def _resize(ax: Axes, rows: int) -> None:
+def _resize(ax: Axes, rows: int, width: float = _SIZE[0]) -> None:
     assert isinstance(ax.figure, Figure)
-    ax.figure.set_figheight(style.height_for(rows))
+    ax.figure.set_size_inches(width, style.height_for(rows))

@@ -76,6 +76,7 @@ def _grid(profile: Profile, limits: Floats) -> Floats:
     low, high = np.clip(sides, *profile.range)
     grid = np.linspace(low, high, _POINTS)
     if not np.isfinite(limits).all():
-        even = np.linspace(*parameter.constrain(np.array([low, high])), _POINTS)
+        first, last = parameter.constrain(np.array([low, high]))
+        even = np.linspace(first, last, _POINTS)
         grid[1:-1] = parameter.unconstrain(even[1:-1])
     return np.unique([*grid, centre, *limits[np.isfinite(limits)]])

@@ -32,8 +32,8 @@ def plot(check: Check, level: float, ax: Axes | None) -> Axes:
     result = check.result
     least = result.p_value * (len(check.simulated) + 1) < 1.5
     ax.set_title(
-        f"Hypothesis: {style.label(result.hypothesis, 60)}. p {'≤' if least else '='} "
-        f"{result.p_value:.2g}\n({result.reference})",
+        f"Hypothesis: {style.label(result.hypothesis, 60)}. p = {result.p_value:.2g}\n"
+        f"({result.reference}{', which allow no smaller p' * bool(least)})",
         loc="left",
         size="small",
         **style.AS_TEXT,

@@ -34,7 +34,7 @@ def axes(ax: Axes | None, height: float = SIZE[1]) -> Axes:
 
 def height_for(rows: int) -> float:
     """In inches, for a plot with a labelled line for each row."""
-    return min(1.1 + 0.24 * max(rows, 2), 60.0)
+    return min(1.3 + 0.17 * max(rows, 3), 60.0)
 
 
 def series(k: int) -> dict[str, Any]:

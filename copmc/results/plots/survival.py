@@ -27,7 +27,7 @@ def plot(
     found = [curves.fitted(ensemble, data, rows, group, level) for _, group in groups]
     ax, lowest = style.axes(ax), 1.0
     entries: list[tuple[Any, str]] = []
-    steps = not ensemble.structure.margin.parametric
+    steps = curves.shows_steps(ensemble, data)
     for k, ((name, group), (times, values)) in enumerate(zip(groups, found, strict=True)):
         marks = style.series(k)
         if level is not None:
@@ -35,15 +35,19 @@ def plot(
             ax.fill_between(times, values[1], values[2], color=marks["color"], **band)
         corners, heights = curves.kaplan_meier(rows, group)
         kept = np.unique(np.linspace(0, len(corners) - 1, _CORNERS).round().astype(int))
-        colour = "black" if len(groups) == 1 else marks["color"]
-        ax.step(corners[kept], heights[kept], where="post", color=colour, lw=0.8, gid="observed")
+        thin: dict[str, Any] = {**marks, "linestyle": "-", "linewidth": 0.8, "mfc": "white"}
+        thin["markevery"] = (0.14 + 0.03 * k, 0.2)
+        if len(groups) == 1:
+            thin |= {"color": "black", "marker": ""}
+        ax.step(corners[kept], heights[kept], where="post", gid="observed", **thin)
         drawstyle = "steps-post" if steps else "default"
         (line,) = ax.plot(times, values[0], drawstyle=drawstyle, gid="fitted", **marks)
         entries.append((line, name))
         lowest = min(lowest, heights[-1], np.nanmin(values))
     if level is not None:
         entries.append((Patch(color="0.85"), f"{style.percent(level)} pointwise band"))
-    entries.append((Line2D([], [], color="black", lw=0.8), "Kaplan–Meier"))
+    key = Line2D([], [], color="black", lw=0.8, marker="o" * (len(groups) > 1), ms=5, mfc="white")
+    entries.append((key, "Kaplan–Meier"))
     style.survival_axes(ax, prepared.schema, data.time.max() or 1.0, lowest)
     style.legend(ax, entries, loc="best")
     return ax
