@@ -85,13 +85,21 @@ class Estimator(ABC):
         found = maximise(
             objective, start, (lower, upper), names, idle if count > 1 else None, tolerance
         )
-        for parameter, value in zip(structure.working[part], found.z, strict=True):
-            if value >= parameter.limit and parameter.at_high is None:
-                raise ConvergenceError(
-                    "The dependence is unbounded: the likelihood keeps rising as Kendall's tau "
-                    "tends to 1. Check whether the times within clusters are copies of each other."
-                )
+        if count and self._unbounded(found.z[-count:]):
+            raise ConvergenceError(
+                "The dependence is unbounded: the likelihood keeps rising as Kendall's tau "
+                "tends to 1. Check whether the times within clusters are copies of each other."
+            )
         return found
+
+    def _unbounded(self, association: Floats) -> bool:
+        structure = self.structure
+        pairs = zip(structure.working[structure.association], association, strict=True)
+        if not (ends := [parameter for parameter, value in pairs if value >= parameter.limit]):
+            return False
+        eta = structure.eta(association, self.data.dependence_design)
+        perfect = structure.copula.kendall_tau(*(value.max() for value in eta)) > 0.999
+        return bool(perfect) or any(parameter.at_high is None for parameter in ends)
 
     def second_stage(
         self, log_H: list[Floats], weight: Floats, start: Floats | None, tolerance: float

@@ -43,6 +43,8 @@ def bootstrap_intervals(
     rows[:, pinned(structure, z)] = np.nan
     if inversion is not None:
         rows[:, -1] = inversion.result()
+        if edge := structure.edge(z)[-1]:
+            rows[[int(edge > 0), 2], -1] = z[-1]
     for k, parameter in enumerate(structure.parameters):
         if parameter.at_low is not None:
             rows[rows[:, k] <= parameter.floor, k] = -np.inf

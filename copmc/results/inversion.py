@@ -59,9 +59,8 @@ class Inversion:
 
     def _u(self, p: Floats) -> Floats:
         inside, kappa = np.clip(p, 0, 1), self._kappa
-        return np.log((inside + kappa) / (1 - inside + kappa)) + (p - inside) * (
-            1 / kappa + 1 / (1 + kappa)
-        )
+        beyond = np.sign(p - inside) * np.log1p(np.abs(p - inside) * (1 / kappa + 1 / (1 + kappa)))
+        return np.log((inside + kappa) / (1 - inside + kappa)) + beyond
 
     def _eta(self, u: Floats) -> Floats:
         p = np.clip((1 + 2 * self._kappa) * _expit(u) - self._kappa, 1e-9, 1 - 1e-9)
@@ -83,12 +82,19 @@ class Inversion:
         slope = float(np.clip(centred @ found / (centred @ centred + 1e-300), 0.3, 1.5))
         return slope, found - slope * self._truth
 
+    def _near_end(self, remainder: Floats, side: int) -> Floats:
+        """One side's remainders. The first guess's show the spread, and the second the place."""
+        own, truth = remainder[self._side == side], self._truth[self._side == side]
+        if (early := truth != truth[-1]).any():
+            own[early] += own[~early].mean() - own[early].mean()
+        return own
+
     def result(self) -> Floats:
         """The two ends and the corrected estimate, as values of η."""
         (slope, remainder), tail = self._line(), (1 - self._level) / 2
         lower, upper = sorted(
-            (self._observed - quantile(remainder[self._side == side], p)) / slope
+            (self._observed - quantile(self._near_end(remainder, side), p)) / slope
             for side, p in ((-1, 1 - tail), (1, tail))
         )
-        corrected = np.clip((self._observed - remainder.mean()) / slope, lower, upper)
+        corrected = np.clip((self._observed - np.median(remainder)) / slope, lower, upper)
         return self._eta(np.array([lower, upper, corrected]))
