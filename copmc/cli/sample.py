@@ -19,7 +19,7 @@ _SETTINGS = ("draws", "tune", "chains", "cores", "random_seed", "target_accept")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     models.add_model(parser)
     add = parser.add_argument_group("the sampler").add_argument
-    add("--draws", type=whole(1), metavar="N", help="kept from each chain (default: 1000)")
+    add("--draws", type=whole(4), metavar="N", help="kept from each chain (default: 1000)")
     add("--tune", type=whole(0), metavar="N", help="discarded before those (default: 1000)")
     add("--chains", type=whole(1), metavar="N", help="default: 4")
     add("--cores", type=whole(1), metavar="N", help="how many chains run at once")
@@ -41,13 +41,15 @@ def run(arguments: argparse.Namespace) -> None:
         with atomic_path(arguments.output, inputs=[arguments.file]) as temporary:
             posterior.to_netcdf(temporary, engine="h5netcdf")
     report = terminal.reworded(fit._report(), caveats, "sample")
+    chains = posterior["posterior"].sizes["chain"]
     divergences = int(posterior["sample_stats"]["diverging"].sum())
     report = replace(
         report,
         facts=[
             *report.facts,
-            f"{posterior['posterior'].sizes['chain']} chains, {divergences:,} divergences",
+            f"Chains: {chains}. Divergences: {divergences:,}",
         ],
+        notes=report.notes + ["R-hat needs two or more chains."] * (chains == 1),
         tables=[*report.tables, _diagnostics(posterior)],
     )
     results.write_files(arguments, fit, report)

@@ -94,7 +94,7 @@ def _page(report: Report, columns: str, plots: list[Exhibit]) -> str:
         f"<h1>{_safe(report.title)}</h1>",
         f"<p>{'<br>'.join(map(_safe, [columns, *report.facts]))}</p>",
         *(f'<p class="warning"><strong>Warning:</strong> {_safe(w)}</p>' for w in report.warnings),
-        "<h2>Estimates</h2>",
+        "<h2>Estimates</h2>" if report.tables else "",
         *(f'<div class="table">{html_table(table)}</div>' for table in report.tables),
         *(f'<p class="note">{_safe(note)}</p>' for note in report.notes),
         *(['<h2>Plots</h2><div class="plots">', *figures, "</div>"] if figures else []),

@@ -31,7 +31,7 @@ def test_the_summary_and_all_files_hold_the_same_draws(run, folder):
     ("flags", "reason"),
     [
         ("--margin cox", "--margin spline"),
-        ("--draws 0", "at least 1"),
+        ("--draws 0", "at least 4"),
         ("--output a --save a", "same file"),
         ("--output kidney.csv", "input"),
     ],

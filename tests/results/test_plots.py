@@ -264,3 +264,12 @@ def test_a_new_figure_changes_no_style_and_a_refusal_makes_none(fit):
 def test_refusals(fit, call, reason):
     with pytest.raises(copmc.DataError, match=reason):
         call(fit)
+
+
+@pytest.mark.filterwarnings("ignore::copmc.FitWarning")
+def test_a_profile_without_limits_spans_orders_of_magnitude():
+    fit = fit_to(copmc.datasets.kidney(), "sex + disease", copula="pvf")
+    ax = fit.plot_profile(ax=new_axes())
+    assert ax.get_xscale() == "log"
+    assert ax.get_legend().get_texts()[1].get_text() == "95% interval 0 to inf"
+    assert drawn(ax, "profile")[0][1].min() > -1.92

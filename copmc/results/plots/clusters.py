@@ -49,7 +49,9 @@ def plot(fit: "Predictor", data: Any, ax: Axes | None) -> Axes:
     size = 5 if named else 2
     (dots,) = ax.plot(mean[points], ranks[points], "o", color="black", ms=size, gid="means")
     room = 0.7 if named else 0.02 * count
-    ax.set(xlim=(left, right), ylim=(count + room, 1 - room))
+    ax.set(
+        xlim=(left, right), ylim=(count + room + 2.5 * named, 1 - room)
+    )  # The legend needs lines.
     if logarithmic:
         style.log_ticks(ax.xaxis)
     ax.set_xlabel("Mixing variable W (higher means earlier events)")

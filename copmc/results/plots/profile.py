@@ -44,7 +44,8 @@ def plot(fit: "Fit", name: str | None, level: float, ax: Axes | None) -> Axes:
     line = ax.axhline(-cut, color=style.RED, linestyle="--", linewidth=1)
     crossings = ends[np.isfinite(limits)]
     ax.plot(crossings, np.full(len(crossings), -cut), "D", color=style.RED, ms=5, gid="limits")
-    if parameter.low == 0 and np.isfinite(limits).all() and values.max() > 50 * values.min() > 0:
+    wide = np.isfinite(limits).all() or _endless(profile, limits)
+    if wide and parameter.low >= 0 and values.max() > 50 * values.min() > 0:
         ax.set_xscale("log")
         style.log_ticks(ax.xaxis)
     else:
@@ -61,9 +62,15 @@ def plot(fit: "Fit", name: str | None, level: float, ax: Axes | None) -> Axes:
     return ax
 
 
+def _endless(profile: Profile, limits: Floats) -> bool:
+    """Whether the interval runs to infinity, and not merely to a boundary."""
+    return bool(np.isinf(profile.structure.parameters[profile.k].constrain(limits)).any())
+
+
 def _grid(profile: Profile, limits: Floats) -> Floats:
     """Unconstrained values that reach somewhat beyond the interval, or to the end of the range."""
     centre, parameter = profile.centre, profile.structure.parameters[profile.k]
+    far = 4 * profile.step if np.isinf(parameter.low) else 8.0
     sides = []
     for limit, end, sign in zip(limits, profile.range, (-1, 1), strict=True):
         if np.isfinite(limit):
@@ -72,10 +79,10 @@ def _grid(profile: Profile, limits: Floats) -> Floats:
             sides.append(limit + sign * (reach if np.isinf(parameter.low) else min(reach, 0.5)))
         else:
             bounded = np.isfinite(parameter.constrain(np.array(sign * np.inf)))
-            sides.append(end if bounded and np.isfinite(end) else centre + sign * 4 * profile.step)
+            sides.append(end if bounded and np.isfinite(end) else centre + sign * far)
     low, high = np.clip(sides, *profile.range)
     grid = np.linspace(low, high, _POINTS)
-    if not np.isfinite(limits).all():
+    if not (np.isfinite(limits).all() or _endless(profile, limits)):
         first, last = parameter.constrain(np.array([low, high]))
         even = np.linspace(first, last, _POINTS)
         grid[1:-1] = parameter.unconstrain(even[1:-1])
