@@ -124,7 +124,11 @@ def _reworded(text: str) -> str:
 
 
 def _notes(attempt: _Attempt) -> list[str]:
-    return [] if attempt.fit is None else list(map(_reworded, attempt.fit._description.notes))
+    if attempt.fit is None:
+        return []
+    description = attempt.fit._description
+    notes = [*description.notes, description.structure.copula.convention]
+    return [_reworded(note) for note in notes if note]
 
 
 def _remarks(attempts: list[_Attempt], texts: Callable[[_Attempt], list[str]]) -> list[str]:

@@ -272,4 +272,4 @@ def test_a_profile_without_limits_spans_orders_of_magnitude():
     ax = fit.plot_profile(ax=new_axes())
     assert ax.get_xscale() == "log"
     assert ax.get_legend().get_texts()[1].get_text() == "95% interval 0 to inf"
-    assert drawn(ax, "profile")[0][1].min() > -1.92
+    assert np.nanmin(drawn(ax, "profile")[0][1]) > -1.92

@@ -61,8 +61,10 @@ def _exhibit(title: str, draw: Callable[[Axes], str]) -> Exhibit:
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         try:
             caption = draw(figure.subplots())
-        except (DataError, ConvergenceError) as error:
+        except DataError as error:
             return Exhibit(title, str(error))
+        except ConvergenceError as error:
+            return Exhibit(title, f"The refits that it needs failed. {error}")
         figure.savefig(picture, format="svg", metadata={"Date": None}, bbox_inches="tight")
     for warning in caught:
         if issubclass(warning.category, FitWarning):

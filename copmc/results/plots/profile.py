@@ -1,12 +1,13 @@
 """The profile log-likelihood of one parameter."""
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from copmc.arrays import Floats
-from copmc.errors import DataError, unknown_name
+from copmc.errors import ConvergenceError, DataError, unknown_name, warn
 from copmc.results.layout import number
 from copmc.results.plots import style
 from copmc.results.profile import Profile
@@ -34,11 +35,16 @@ def plot(fit: "Fit", name: str | None, level: float, ax: Axes | None) -> Axes:
     limits = np.array([profile.limit(-1, level), profile.limit(1, level)])
     grid, falls = _grid(profile, limits), {}
     for value in sorted(grid, key=lambda value: abs(value - profile.centre)):
-        falls[value] = -profile.deviance(value) / 2  # Each fit starts from its neighbour.
+        with suppress(ConvergenceError):  # The curve then has a gap.
+            falls[value] = -profile.deviance(value) / 2  # Each fit starts from its neighbour.
+    if gaps := len(grid) - len(falls):
+        warn(f"No maximum was found at {gaps} of the profile's {len(grid)} points. They are blank.")
     values, ends = parameter.constrain(grid), parameter.constrain(limits)
 
     ax = style.axes(ax)
-    (curve,) = ax.plot(values, [falls[value] for value in grid], color=style.BLUE, gid="profile")
+    (curve,) = ax.plot(
+        values, [falls.get(value, np.nan) for value in grid], color=style.BLUE, gid="profile"
+    )
     top = parameter.constrain(np.array([profile.centre]))
     (point,) = ax.plot(top, [0.0], "o", color=style.BLUE, clip_on=False, gid="estimate")
     line = ax.axhline(-cut, color=style.RED, linestyle="--", linewidth=1)
@@ -80,6 +86,8 @@ def _grid(profile: Profile, limits: Floats) -> Floats:
         else:
             bounded = np.isfinite(parameter.constrain(np.array(sign * np.inf)))
             sides.append(end if bounded and np.isfinite(end) else centre + sign * far)
+    if _endless(profile, limits):
+        sides[0] = max(sides[0], centre - far) if np.isinf(limits[0]) else sides[0]
     low, high = np.clip(sides, *profile.range)
     grid = np.linspace(low, high, _POINTS)
     if not (np.isfinite(limits).all() or _endless(profile, limits)):
