@@ -7,7 +7,6 @@ import pandas as pd
 
 from copmc import combinations, copulas, margins
 from copmc.data import check_estimable, prepare, to_table
-from copmc.errors import warn
 from copmc.estimation import estimator_for
 from copmc.parallel import Workers
 from copmc.results.fit import Fit
@@ -100,6 +99,7 @@ class Model:
         method: str | None = None,
         variance: str | None = None,
         priors: PriorChoice = None,
+        initial: Mapping[str, float] | None = None,
         cores: int = 1,
         scheduler: str | None = None,
         progressbar: bool = True,
@@ -111,6 +111,8 @@ class Model:
             variance: `"model"`, `"sandwich"` or `"jackknife"`. The default is `"model"`. For Cox
                 margins it is the jackknife up to 200 clusters, and the sandwich above that.
             priors: `"default"`, or a mapping as in `build`, gives the penalised MAP.
+            initial: Values of the copula's parameters to search from. It serves only to reach a
+                second maximum, which the PVF can have. A warning then gives the values.
             cores: Local processes for the jackknife.
             scheduler: The address of a Dask scheduler to use instead.
             progressbar: Whether long work shows its progress.
@@ -124,7 +126,8 @@ class Model:
         workers = Workers(cores, scheduler, progressbar)
         penalty = self._priors(priors) if penalised else None
         estimator = estimator_for(method, self._structure, self._prepared.data, penalty)
-        return Fit(*fit_model(self._prepared, estimator, method, variance, caveats, workers))
+        records = fit_model(self._prepared, estimator, method, variance, initial, caveats, workers)
+        return Fit(*records)
 
     def log_likelihood(self, params: Mapping[str, float] | pd.Series) -> float:
         """Eq. (3) at these values on the paper's scale.
@@ -179,9 +182,7 @@ class Model:
         combinations.check_full_likelihood(self._structure.margin, "posterior")
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
         chosen, seed = self._priors(priors), seed_sequence(random_seed)
-        for caveat in self._caveats(True):
-            warn(caveat)
-        return sample(self._prepared, chosen, settings, seed)
+        return sample(self._prepared, chosen, settings, seed, self._caveats(True))
 
     def sample_prior_predictive(
         self, draws: int = 500, *, priors: PriorChoice = None, random_seed: Seed = None
@@ -209,7 +210,7 @@ class Model:
 
         combinations.check_full_likelihood(self._structure.margin, "posterior")
         draws = working_draws(self._prepared, self._structure, posterior)
-        return PosteriorFit._of(self._prepared, self._structure, draws.reshape(-1, draws.shape[-1]))
+        return PosteriorFit._of(self._prepared, self._structure, draws, posterior.attrs)
 
     def _priors(self, priors: PriorChoice) -> "Priors":
         from copmc.bayes.priors import Priors

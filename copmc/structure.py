@@ -47,7 +47,8 @@ class Structure:
             # By its share of the subject's time, so that splitting a row changes nothing.
             weight = (rows.stop - rows.start + 1e-300) * data.per_row(weight / (data.time + 1e-300))
         centre, scale = _moments(data.design, weight)
-        columns, contrast, saturated = (), np.eye(1), True
+        columns: tuple[str, ...] = ()
+        contrast, saturated = np.eye(1), True
         if schema.dependence is not None and data.dependence_design is not None:
             columns = schema.dependence.columns
             contrast, saturated = _contrast(data.dependence_design, data.weight)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
+import numpy as np
 import pytensor.scalar as ps
 from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant
@@ -14,7 +15,13 @@ from pytensor.tensor.elemwise import DimShuffle, Elemwise
 
 from copmc.autodiff.kernel import Kernel, KernelOp
 
-_LOGICAL = (ps.AND, ps.OR, ps.XOR, ps.Invert)
+LOGICAL: dict[type, Any] = {
+    ps.AND: np.logical_and,
+    ps.OR: np.logical_or,
+    ps.XOR: np.logical_xor,
+    ps.Invert: np.logical_not,
+}
+_LOGICAL = tuple(LOGICAL)
 _TRUTH = (ps.LogicalComparison, ps.FixedLogicalComparison, *_LOGICAL)
 
 
@@ -58,7 +65,11 @@ def apply(operation: Any, *arguments: Term) -> Term:
         condition, yes, no = arguments
         if isinstance(condition, float) or yes == no:
             return yes if condition else no
-    elif not isinstance(operation, _LOGICAL):
+    elif isinstance(operation, _LOGICAL):
+        # A truth value that was folded to a constant is a float, which bitwise operations refuse.
+        if all(isinstance(argument, float) for argument in arguments):
+            return float(LOGICAL[type(operation)](*arguments))
+    else:
         arguments = tuple(map(_number, arguments))
     if all(isinstance(argument, float) for argument in arguments):
         return float(operation.impl(*arguments))

@@ -11,6 +11,7 @@ import pytensor.scalar as ps
 import pytensor.tensor as pt
 
 from copmc.autodiff.expression import (
+    LOGICAL,
     Expression,
     Input,
     Partial,
@@ -134,6 +135,8 @@ def _numpy_function(operation: Any) -> Callable[..., Any]:
         return lambda x: np.maximum(x, 0.0) + np.log1p(np.exp(-np.abs(x)))
     if isinstance(operation, ps.Sigmoid):
         return lambda x: 1.0 / (1.0 + np.exp(-x))
+    if type(operation) in LOGICAL:
+        return LOGICAL[type(operation)]
     specification = getattr(operation, "nfunc_spec", None)
     if specification is None:
         return np.vectorize(operation.impl, otypes=[float])

@@ -11,7 +11,7 @@ from copmc.autodiff.kernel import GroupMax, KernelOp
 @numba_funcify.register(GroupMax)
 @numba_funcify.register(KernelOp)
 def _call_numpy(op: Any, node: Any, **_: Any) -> Any:
-    """Each call does a whole array's work in compiled code, so object mode costs next to nothing."""
+    """A call does a whole array's work in compiled code, so object mode costs little."""
     types = [get_numba_type(output.type) for output in node.outputs]
     signature = types[0] if len(types) == 1 else numba.types.Tuple(types)
 

@@ -33,7 +33,7 @@ def cluster_log_likelihood(
     Use it as `pm.Potential("likelihood", copmc.cluster_log_likelihood(...))`.
 
     Args:
-        log_hazard: Each subject's marginal log hazard at its own time. The rows may be in any order.
+        log_hazard: Each subject's marginal log hazard at its own time, in any order of rows.
         log_cumulative_hazard: The same for the cumulative hazard, −log S.
         event: An array with 1 for an event and 0 for censoring.
         cluster: An array of each subject's cluster label.

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from copmc.bayes.variables import variables
-from copmc.errors import warn
 from copmc.structure import Structure
 
 
-def diagnose(posterior: xr.DataTree, structure: Structure) -> None:
+def diagnose(posterior: xr.DataTree, structure: Structure) -> list[str]:
+    found = []
     if divergences := int(posterior["sample_stats"]["diverging"].sum()):
-        warn(
+        found.append(
             f"{divergences} of the draws diverged, so part of the posterior may be missed. "
             "Sample again with target_accept=0.95, or with more informative priors."
         )
@@ -29,13 +29,14 @@ def diagnose(posterior: xr.DataTree, structure: Structure) -> None:
         }
         mixing = {name: float(az.rhat(draws[[name]])[name].max()) for name in draws if chains > 1}
     if unmixed := [f"{name} ({value:.3f})" for name, value in mixing.items() if value > 1.01]:
-        warn(
+        found.append(
             f"R-hat is above 1.01 for {', '.join(unmixed)}: the chains disagree. Sample again "
             "with more draws and tune, and if it stays so, with more informative priors."
         )
     enough = 100 * min(chains, 4)
-    if few := [f"{name} ({value:.0f})" for name, value in effective.items() if value < enough]:
-        warn(
+    if few := [f"{name} ({value:.0f})" for name, value in effective.items() if not value >= enough]:
+        found.append(
             f"There are fewer than {enough} effective draws of {', '.join(few)}, so intervals are "
             "noisy. Sample again with more draws."
         )
+    return found

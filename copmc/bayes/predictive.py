@@ -57,7 +57,7 @@ def posterior_predictive(
     chains, length = draws.shape[:2]
     each = min(-(-whole_number("draws", count, 1) // chains), length)
     chosen = np.linspace(0, length - 1, each).astype(int)
-    source = posterior["posterior"]
+    source = posterior.children["posterior"].to_dataset()
     simulated = _simulate(prepared, structure, draws[:, chosen], seed).assign_coords(
         chain=source["chain"].values, draw=source["draw"].values[chosen]
     )

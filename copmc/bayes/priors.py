@@ -89,6 +89,18 @@ class Priors:
             hessian = jacobian.T @ hessian @ jacobian + np.diag(gradient @ bend)
             return value, gradient @ jacobian, hessian
 
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The model's bounds, narrowed where a prior's support bounds one working value."""
+        lower, upper = (bound.copy() for bound in self.structure.bounds)
+        alone = (np.count_nonzero(self._A, axis=1) == 1) & ~self._B.any(axis=1)
+        for places, prior in self.chosen:
+            for k, low, high in zip(places, prior.lower, prior.upper, strict=True):
+                if alone[k] and self._A[k, k] > 0:
+                    lower[k] = max(lower[k], (low - self._c[k]) / self._A[k, k] + 1e-10)
+                    upper[k] = min(upper[k], (high - self._c[k]) / self._A[k, k] - 1e-10)
+        return lower, upper
+
     def supported(self, z: Floats) -> Floats:
         """The same point, moved where need be to where the priors have density."""
         y = self.from_working(z)

@@ -21,7 +21,8 @@ from copmc.bayes.diagnostics import diagnose
 from copmc.bayes.priors import Priors
 from copmc.bayes.target import Target
 from copmc.data import Prepared
-from copmc.errors import DataError, whole_number
+from copmc.errors import DataError, warn, whole_number
+from copmc.output import plain
 from copmc.parallel import Workers
 from copmc.progress import Progress
 from copmc.simulation import generator
@@ -40,8 +41,8 @@ class Settings:
     progressbar: bool
 
     def __post_init__(self) -> None:
-        for name in ("draws", "tune", "chains"):
-            whole_number(name, getattr(self, name), 1)
+        for name, least in (("draws", 4), ("tune", 1), ("chains", 1)):
+            whole_number(name, getattr(self, name), least)
         if self.cores is not None:
             whole_number("cores", self.cores, 1)
         if not 0 < self.target_accept < 1:
@@ -137,7 +138,11 @@ def _cores(target: Target, mode: Floats, settings: Settings) -> int:
 
 
 def sample(
-    prepared: Prepared, priors: Priors, settings: Settings, seed: np.random.SeedSequence
+    prepared: Prepared,
+    priors: Priors,
+    settings: Settings,
+    seed: np.random.SeedSequence,
+    caveats: list[str],
 ) -> xr.DataTree:
     """Each chain has a seed of its own, so the draws do not depend on the number of cores."""
     priors.require_proper()
@@ -156,5 +161,8 @@ def sample(
         log_likelihood=tree.log_likelihood(prepared, np.array(terms)),
         sample_stats=tree.statistics(statistics),
     )
-    diagnose(posterior, priors.structure)
+    caveats = [plain(caveat) for caveat in caveats + diagnose(posterior, priors.structure)]
+    for caveat in caveats:
+        warn(caveat)
+    posterior.attrs["warnings"] = "\n".join(caveats)
     return posterior

@@ -56,7 +56,7 @@ class Target:
             hessian[k] *= stretch
             hessian[:, k] *= stretch
             hessian[k, k] += gradient[k] * stretch * slope + bend
-            value, gradient[k] = value + jacobian, gradient[k] * stretch + slope
+            value, gradient[k] = value + float(jacobian), gradient[k] * stretch + slope
         return Derivatives(value, gradient, hessian, found.magnitude)
 
     def precondition(self) -> tuple[Floats, Floats]:

@@ -46,7 +46,8 @@ def _cluster_labels(prepared: Prepared) -> Any:
 
 def parameters(prepared: Prepared, structure: Structure, draws: Floats) -> xr.Dataset:
     """Working draws, by chain and draw, on the paper's scale and with τ and the ratios."""
-    values, coords = {}, {}
+    values: dict[str, Any] = {}
+    coords: dict[str, Any] = {}
     reported = structure.constrain(structure.unconstrained(draws))
     for name, (places, dimension, labels) in variables(structure).items():
         if dimension is None:
@@ -60,9 +61,10 @@ def parameters(prepared: Prepared, structure: Structure, draws: Floats) -> xr.Da
     if structure.copula.parameters:
         association = draws[..., structure.association]
         others = list(np.moveaxis(association[..., len(structure.contrast) :], -1, 0))
-        first, dims = association[..., 0], _SAMPLE
-        if structure.dependence:
-            coords["group"], design = kinds_of_cluster(prepared)
+        first, (groups, design) = association[..., 0], kinds_of_cluster(prepared)
+        dims: tuple[str, ...] = _SAMPLE
+        if design is not None:
+            coords["group"] = groups
             first = association[..., : len(structure.contrast)] @ (design @ structure.contrast).T
             dims, others = (*_SAMPLE, "group"), [value[..., None] for value in others]
             theta = structure.copula.parameters[0]
@@ -135,7 +137,7 @@ def working_draws(prepared: Prepared, structure: Structure, posterior: Any) -> F
     """The working vectors of a posterior, by chain and draw. It may come from `pm.sample` too."""
     if not isinstance(posterior, xr.DataTree) or "posterior" not in posterior.children:
         raise DataError("Give the DataTree that model.sample() returned.")
-    draws, expected = posterior["posterior"], variables(structure)
+    draws, expected = posterior.children["posterior"].to_dataset(), variables(structure)
     own = {"model": _model(structure), "fingerprint": fingerprint(prepared.data)}
     matches = all(posterior.attrs.get(key, value) == value for key, value in own.items())
     values = np.empty((draws.sizes["chain"], draws.sizes["draw"], structure.size))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copmc import __version__
+from copmc.results.dependence import carried_to_tau
 from copmc.results.fit import Fit
 from copmc.results.layout import Report
 
@@ -26,7 +27,7 @@ def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, A
         "counts": fit._description.counts,
         "params": fit.params.to_dict(),
         "se": fit.se.to_dict(),
-        "intervals": {**intervals.attrs, **intervals.to_dict()},
+        "intervals": {"method": intervals.attrs["method"], "level": level, **intervals.to_dict()},
         "p_values": fit.summary()["p_value"].dropna().to_dict(),
         "hazard_ratios" if structure.margin.proportional else "time_ratios": ratios.to_dict(),
         "log_likelihood": fit.log_likelihood,
@@ -45,10 +46,6 @@ def _tau_interval(fit: Fit, intervals: pd.DataFrame, level: float) -> dict[str, 
     lower, upper = table["tau_lower"], table["tau_upper"]
     if structure.dependence:
         return {"method": "wald", "lower": lower.to_dict(), "upper": upper.to_dict()}
-    if method == "wald" or len(structure.copula.parameters) != 1:
+    if method == "wald" or (ends := carried_to_tau(structure, intervals)) is None:
         return {"method": "wald", "lower": float(lower.iloc[0]), "upper": float(upper.iloc[0])}
-    (parameter,) = structure.copula.parameters
-    ends = intervals.loc[parameter.name, ["lower", "upper"]].to_numpy(dtype=float)
-    eta = np.clip(parameter.unconstrain(ends), -36, min(parameter.limit + 3, 36))
-    low, high = np.sort(structure.copula.kendall_tau(eta).round(12)).tolist()
-    return {"method": method, "lower": low, "upper": high}
+    return {"method": method, "lower": float(ends[0]), "upper": float(ends[1])}

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     models.add_model(parser)
     add = parser.add_argument_group("the sampler").add_argument
     add("--draws", type=whole(4), metavar="N", help="kept from each chain (default: 1000)")
-    add("--tune", type=whole(0), metavar="N", help="discarded before those (default: 1000)")
+    add("--tune", type=whole(1), metavar="N", help="discarded before those (default: 1000)")
     add("--chains", type=whole(1), metavar="N", help="default: 4")
     add("--cores", type=whole(1), metavar="N", help="how many chains run at once")
     add("--random-seed", type=whole(0), metavar="N", help="makes the draws repeatable")

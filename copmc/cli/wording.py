@@ -19,6 +19,7 @@ _PHRASES = {
     "model.sample()": "`copmc sample`",
     "target_accept=0.": "--target-accept 0.",
     'priors="default"': "--priors default",
+    "which fit(initial=": "which Python's fit(initial=",
 }
 
 

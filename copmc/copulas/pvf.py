@@ -37,10 +37,7 @@ class PVF(Copula):
             at_high=INDEPENDENCE,
         ),
     )
-    convention = (
-        "The PVF tends to Gumbel as theta grows, and its likelihood can have a second maximum "
-        'there. Compare with copula="gumbel".'
-    )
+    other_starts = ((5.0, 0.5),)  # Towards Gumbel, where the likelihood can rise again.
 
     def log_derivative(self, d: Any, log_s: Any, *eta: Any) -> Any:
         log_gamma, log_alpha = _logs(*eta)

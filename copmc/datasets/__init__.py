@@ -14,6 +14,8 @@ def retinopathy() -> pd.DataFrame:
 
     Columns: `id` (the cluster), `laser`, `age` at diagnosis, `eye`, `trt`, `risk`, `time` and
     `status`. From Huster, Brookmeyer and Self (1989), through R's survival package.
+
+    Despite its name, `laser` in that source marks onset before age 20 (xenon) or later (argon).
     """
     return _shipped("retinopathy")
 

@@ -1,7 +1,7 @@
 """What the three estimators have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -62,6 +62,16 @@ class Estimator(ABC):
     @abstractmethod
     def model_covariance(self, solution: Solution) -> Floats: ...
 
+    def restart(self, solution: Solution, eta: Sequence[float | None]) -> Solution:
+        """Search again from other values of the copula's parameters. None keeps an estimate."""
+        structure, z = self.structure, solution.z.copy()
+        groups, first = len(structure.contrast), structure.association.start
+        places = [slice(first, first + (groups if structure.saturated else 1))]
+        places += [slice(k, k + 1) for k in range(first + groups, structure.size)]
+        for place, value in zip(places, eta, strict=True):
+            z[place] = z[place] if value is None else np.clip(value, -8.9, 8.9)
+        return self.solve(None, z)
+
     def sandwich(self, solution: Solution) -> Floats:
         influence = self.influence(solution)
         return (influence * self.data.weight) @ influence.T
@@ -75,7 +85,8 @@ class Estimator(ABC):
     ) -> Maximum:
         """Maximise over one part of the working vector."""
         structure = self.structure
-        lower, upper = (bound[part] for bound in structure.bounds)
+        whole = self.penalty is not None and part.stop - part.start == structure.size
+        lower, upper = (bound[part] for bound in (self.penalty if whole else structure).bounds)
         count = max(part.stop - structure.association.start, 0)  # The copula's parameters in it.
 
         def idle(z: Floats) -> Booleans:

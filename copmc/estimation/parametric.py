@@ -16,6 +16,10 @@ from copmc.structure import Structure
 
 
 class Penalty(Protocol):
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The model's bounds on the working vector, narrowed to the priors' supports."""
+
     def penalty(self, z: Floats) -> tuple[float, Floats, Floats]:
         """A log prior density in the working vector: its value, gradient and Hessian."""
 

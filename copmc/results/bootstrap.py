@@ -16,8 +16,8 @@ from copmc.results.wald import estimates, pinned
 
 def bootstrap_intervals(
     origin: Origin, level: float, count: int, seed: np.random.SeedSequence, workers: Workers
-) -> Floats:
-    """Lower limits, upper limits and corrected estimates, as three rows."""
+) -> tuple[Floats, tuple[str, ...]]:
+    """Lower limits, upper limits and corrected estimates as three rows, and any warning."""
     structure, z = origin.estimator.structure, origin.solution.z
     part, tail = structure.association, (1 - level) / 2
     inversion = None
@@ -28,7 +28,7 @@ def bootstrap_intervals(
     else:
         resampler = Resampler(origin, seed, workers)
         refits = resampler.run("Bootstrap", np.tile(z[part], (count, 1)))
-    resampler.finish()
+    said = resampler.finish()
 
     centre, values = structure.unconstrained(z), structure.unconstrained(refits)
     on_edge = (structure.edge(refits) != 0).any(axis=0)
@@ -51,7 +51,7 @@ def bootstrap_intervals(
             rows[rows[:, k] >= parameter.limit, k] = np.inf
     rows = structure.constrain(rows)
     corrected = np.where(np.isnan(rows[2]), estimates(structure, z), rows[2])
-    return np.vstack([np.sort(rows[:2], axis=0), corrected])
+    return np.vstack([np.sort(rows[:2], axis=0), corrected]), said
 
 
 def _corrected_percentiles(values: Floats, estimate: float, tail: float) -> Floats:

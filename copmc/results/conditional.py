@@ -101,7 +101,7 @@ class Conditional:
     def hazards(self, time: Floats) -> Hazards:
         return Hazards(self.structure, self.subjects, time)
 
-    def _context(self, z: Floats) -> tuple[Floats, Floats, list[Floats]]:
+    def _context(self, z: Floats) -> tuple[Integers, Floats, list[Floats]]:
         assert self.mates is not None
         eta, log_s = self.mates.state(z)
         eta = [value[self.cluster] if value.ndim else value for value in eta]

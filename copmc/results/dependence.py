@@ -6,12 +6,25 @@ import pandas as pd
 from copmc.arrays import Floats
 from copmc.results.ensemble import Delta, Ensemble
 from copmc.results.records import Description
+from copmc.structure import Structure
 
 
 def kendall_tau(description: Description, z: Floats) -> Floats:
     structure = description.structure
     eta = structure.eta(z[structure.association], description.group_design)
     return np.broadcast_to(structure.copula.kendall_tau(*eta), len(description.groups))
+
+
+def carried_to_tau(structure: Structure, intervals: pd.DataFrame) -> Floats | None:
+    """θ's interval as one for τ, where θ alone fixes τ."""
+    if len(structure.copula.parameters) != 1 or structure.dependence:
+        return None
+    (parameter,) = structure.copula.parameters
+    ends = intervals.reindex([parameter.name])[["lower", "upper"]].to_numpy(dtype=float)[0]
+    if np.isnan(ends).any():
+        return ends
+    eta = np.clip(parameter.unconstrain(ends), -36, min(parameter.limit + 3, 36))
+    return np.sort(structure.copula.kendall_tau(eta).round(12))
 
 
 def dependence_table(description: Description, ensemble: Ensemble, level: float) -> pd.DataFrame:

@@ -101,11 +101,15 @@ class Fit(Predictor):
         return self._estimate.warnings
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Estimates, errors and Wald intervals, with a p-value and a ratio for each β."""
+        """Estimates, errors and Wald intervals, with a p-value and a ratio for each β.
+
+        A fit with priors has no p-values.
+        """
         table = pd.concat([self.params, self.se, self.confint(level)], axis=1)
         scores = (table["estimate"] / table["se"]).abs()
         effects = scores[scores.index.str.startswith(("beta[", "dependence["))]
         tested = effects.drop("dependence[Intercept]", errors="ignore")
+        tested = tested[:0] if self._estimate.penalised else tested
         table["p_value"] = tested.map(lambda score: erfc(score / sqrt(2))).astype(float)
         return self._with_ratios(table)
 
@@ -137,6 +141,7 @@ class Fit(Predictor):
         for name in names:
             if name not in structure.names:
                 raise unknown_name("parameter", name, structure.names)
+        said: tuple[str, ...] = ()
         if method == "wald":
             rows = wald.wald_intervals(structure, estimate.z, estimate.covariance, level)
         elif method == "profile":
@@ -149,12 +154,14 @@ class Fit(Predictor):
                 whole_number("resamples", resamples, 10),
             )
             workers = Workers(cores, scheduler, progressbar)
-            rows = bootstrap_intervals(origin, level, count, seed_sequence(random_seed), workers)
+            rows, said = bootstrap_intervals(
+                origin, level, count, seed_sequence(random_seed), workers
+            )
         else:
             raise unknown_name("method", method, _INTERVALS)
         columns = ["lower", "upper", "corrected"][: len(rows)]
         table = pd.DataFrame(rows.T, index=structure.names, columns=columns).loc[names]
-        table.attrs = {"method": method, "level": level}
+        table.attrs = {"method": method, "level": level, "warnings": said}
         return table
 
     def baseline_cumulative_hazard(self, *, level: float = 0.95) -> pd.DataFrame:
@@ -190,6 +197,8 @@ class Fit(Predictor):
         """
         if method not in ("wald", "likelihood-ratio"):
             raise unknown_name("method", method, ("wald", "likelihood-ratio"))
+        if self._estimate.penalised:
+            raise DataError("Priors shrink the estimates, so this test needs a fit without them.")
         likelihood = None if method == "wald" else self._likelihood("a likelihood-ratio test")
         return hypotheses.covariate_test(self._description, self._estimate, terms, likelihood)
 

@@ -1,11 +1,13 @@
 """From an estimator to the records of a fit: its variance, and every caveat that belongs to it."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from copmc.arrays import Floats
 from copmc.data import Prepared
-from copmc.errors import ConvergenceError, warn
-from copmc.estimation import Estimator
+from copmc.errors import ConvergenceError, unknown_name, warn
+from copmc.estimation import Estimator, Solution
 from copmc.estimation.jackknife import jackknife
 from copmc.output import plain
 from copmc.parallel import Workers
@@ -22,12 +24,16 @@ def fit_model(
     estimator: Estimator,
     method: str,
     variance: str | None,
+    initial: Mapping[str, float] | None,
     caveats: list[str],
     workers: Workers,
 ) -> tuple[Description, Estimate, Origin]:
     structure = estimator.structure
     with Progress.quiet(not workers.progressbar):
         solution = estimator.solve()
+        if initial:
+            solution = estimator.restart(solution, _initial(structure, initial))
+        caveats += _higher_maxima(estimator, solution)
     z, chosen = solution.z, variance or "model"
     if variance is None and not structure.margin.parametric:
         chosen = (
@@ -48,6 +54,13 @@ def fit_model(
 
     description = Description.of(prepared, structure)
     caveats += _boundaries(description, z) + _out_of_range(structure, z)
+    if estimator.penalty is not None:
+        lower, upper = estimator.penalty.bounds
+        caveats += [
+            f"{structure.names[k]} is at the edge of its prior's support, so the standard errors "
+            "and intervals are not valid. Widen that prior, or use model.sample()."
+            for k in np.flatnonzero(((z <= lower) | (z >= upper)) & ~structure.fixed(z))
+        ]
     free = int((~structure.fixed(z)).sum())
     if (chosen != "model" or method == "two-stage") and len(prepared.data.clusters) <= free:
         caveats.append(
@@ -68,6 +81,33 @@ def fit_model(
         tuple(caveats),
     )
     return description, estimate, Origin(prepared, estimator, solution)
+
+
+def _initial(structure: Structure, initial: Mapping[str, float]) -> list[float | None]:
+    parameters = {parameter.name: parameter for parameter in structure.copula.parameters}
+    for name in initial:
+        if name not in parameters:
+            raise unknown_name("copula parameter", name, parameters)
+    return [p.checked(initial[name]) if name in initial else None for name, p in parameters.items()]
+
+
+def _higher_maxima(estimator: Estimator, solution: Solution) -> list[str]:
+    """A fit is the maximum that the two-stage estimate leads to. A higher one gets a warning."""
+    structure, found = estimator.structure, []
+    for eta in structure.copula.other_starts if estimator.penalty is None else ():
+        try:
+            other = estimator.restart(solution, eta)
+        except ConvergenceError:
+            continue
+        if (gain := estimator.log_likelihood(other) - estimator.log_likelihood(solution)) > 0.01:
+            pairs = zip(structure.copula.parameters, eta, strict=True)
+            rounded = {p.name: float(f"{p.constrain(value):.2g}") for p, value in pairs}
+            values = ", ".join(f"{name}={value:g}" for name, value in rounded.items())
+            found.append(
+                f"This is a local maximum. The log-likelihood has another, higher by {gain:.2f}, "
+                f"which fit(initial=dict({values})) gives. Compare the simpler copulas too."
+            )
+    return found
 
 
 def _boundaries(description: Description, z: Floats) -> list[str]:

@@ -5,6 +5,8 @@ at the estimate is too small, and an interval that is merely shifted by it is to
 end is the θ under which the estimate would be just extreme.
 """
 
+from typing import Any
+
 import numpy as np
 
 from copmc.arrays import Floats
@@ -26,7 +28,8 @@ def with_overshoot(estimator: Estimator, solution: Solution) -> Floats:
     eta = solution.z[-1]
     p = _expit(eta)
     if estimator.structure.edge(solution.z)[-1]:
-        scores = (solution.second or solution.first).scores[-1] / (p * _expit(-eta))
+        last: Any = solution.second or solution.first
+        scores = last.scores[-1] / (p * _expit(-eta))
         p = p + np.clip(scores.sum() / (scores @ scores + 1e-300), -1, 1)
     return np.append(solution.z, p)
 
@@ -55,7 +58,7 @@ class Inversion:
         slope, remainder = self._line()
         reach = critical_value(level) * remainder.std(ddof=2)
         guesses = (self._observed - remainder.mean() + np.array([-reach, reach])) / slope
-        self._simulate(*guesses, count - pilot - 2 * first)
+        self._simulate(guesses[0], guesses[1], count - pilot - 2 * first)
 
     def _u(self, p: Floats) -> Floats:
         inside, kappa = np.clip(p, 0, 1), self._kappa

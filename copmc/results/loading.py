@@ -15,11 +15,10 @@ from copmc.data.encoder import expect
 from copmc.errors import DataError
 from copmc.estimation.baseline import Baseline
 from copmc.output import PathLike, plain
-from copmc.results import wald
 from copmc.results.fit import Fit
 from copmc.results.posterior import PosteriorFit
 from copmc.results.records import Description, Estimate
-from copmc.results.storage import FORMAT, VERSION
+from copmc.results.storage import FORMAT, VERSION, checksum
 from copmc.structure import Structure
 
 _MAX_BYTES = 2**30
@@ -54,6 +53,7 @@ def load(path: PathLike, *, copula: copulas.Copula | None = None) -> Fit | Poste
         )
     try:
         _require(version == VERSION, "version")
+        _require(document["checksum"] == checksum(document), "checksum")
         return _result(document, copula)
     except _NeedsCopulaError as error:
         raise DataError(str(error)) from None
@@ -133,7 +133,7 @@ def _result(document: dict[str, Any], copula: copulas.Copula | None) -> Fit | Po
     if document["kind"] == "posterior":
         draws = _array(document, "draws", len(document["draws"]), size)
         _require(len(draws) and structure.margin.parametric, "draws")
-        return PosteriorFit(description, draws, None)
+        return PosteriorFit(description, draws, _texts(document["warnings"]), None)
     stored = document["estimate"]
     estimate = Estimate(
         stored["method"],
@@ -149,11 +149,6 @@ def _result(document: dict[str, Any], copula: copulas.Copula | None) -> Fit | Po
     _require(
         estimate.variance in VARIANCES and (estimate.covariance.diagonal() >= 0).all(), "variance"
     )
-    # The readable copy of the estimates doubles as a check on all that they are computed from.
-    listed = np.array([document["params"][name] for name in structure.names], dtype=float)
-    with np.errstate(all="ignore"):
-        computed = wald.estimates(structure, estimate.z)
-    _require(np.allclose(listed, computed, rtol=1e-6, atol=1e-300, equal_nan=True), "params")
     steps = None if structure.margin.parametric else _steps(document["steps"], structure)
     return Fit(description, estimate, None, steps)
 

@@ -1,6 +1,8 @@
 """A posterior that predicts, plots and saves like a point fit."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,12 +31,27 @@ class PosteriorFit(Predictor):
     most 1,000 evenly spaced draws.
     """
 
-    def __init__(self, description: Description, draws: Floats, prepared: Prepared | None) -> None:
+    def __init__(
+        self,
+        description: Description,
+        draws: Floats,
+        warnings: tuple[str, ...],
+        prepared: Prepared | None,
+    ) -> None:
         self._description, self._draws, self._prepared = description, draws, prepared
+        self._warnings = warnings
 
     @classmethod
-    def _of(cls, prepared: Prepared, structure: Structure, draws: Floats) -> "PosteriorFit":
-        return cls(Description.of(prepared, structure), draws, prepared)
+    def _of(
+        cls, prepared: Prepared, structure: Structure, chains: Floats, attrs: Mapping[Any, Any]
+    ) -> "PosteriorFit":
+        said = tuple(str(attrs.get("warnings", "")).splitlines())
+        return cls(Description.of(prepared, structure), np.vstack(list(chains)), said, prepared)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of each `FitWarning` that the sampler gave."""
+        return self._warnings
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Posterior means, deviations and equal-tailed intervals, with exp of each β's."""
@@ -63,11 +80,11 @@ class PosteriorFit(Predictor):
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `copmc.load` reads. It predicts alike and holds no subject."""
         source = None if self._prepared is None else self._prepared.source
-        storage.save_posterior(path, source, self._description, self._draws)
+        storage.save_posterior(path, source, self._description, self._draws, self.warnings)
 
     def _report(self) -> Report:
         return posterior_report(
-            self._description, self.summary(), self.dependence(), len(self._draws)
+            self._description, self.summary(), self.dependence(), len(self._draws), self.warnings
         )
 
     def __repr__(self) -> str:

@@ -1,5 +1,7 @@
 """Predicted quantities for a batch of subjects: estimate and limits, by times, by subjects."""
 
+from typing import Any
+
 import numpy as np
 
 from copmc.arrays import Floats
@@ -53,7 +55,12 @@ def restricted_mean(
 ) -> Floats:
     """∫ S by Gauss's rule between all points at which S bends, or exactly for a step function."""
     structure, episodes, end = subjects.structure, subjects.subjects.episodes, times.max()
-    breaks = [[0.0], times, subjects.survived, *(margin.knots for margin in structure.margins)]
+    breaks: list[Any] = [
+        [0.0],
+        times,
+        subjects.survived,
+        *(margin.knots for margin in structure.margins),
+    ]
     breaks += [] if episodes is None else [episodes.stop]
     nodes, weights = np.zeros(1), np.array([2.0])
     if structure.margin.parametric:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from copmc.results.dependence import carried_to_tau
 from copmc.results.layout import Report, number, p_value
 from copmc.results.records import Description, Estimate
 from copmc.structure import Structure
@@ -120,19 +121,14 @@ def fit_report(
     aic: float,
 ) -> Report:
     structure, method = description.structure, intervals.attrs["method"]
+    summary = summary.drop(columns="p_value") if estimate.penalised else summary
     notes = [f"The limits are {_INTERVALS[method]}."]
     if method == "wald":
         notes += _advice(description, estimate, dependence)
     else:
         summary = summary.drop(columns=["lower", "upper"]).join(intervals)
-        if len(structure.copula.parameters) == 1 and not structure.dependence:
-            (parameter,) = structure.copula.parameters
-            ends = summary.loc[parameter.name, ["lower", "upper"]].to_numpy(dtype=float)
-            eta = np.clip(parameter.unconstrain(ends), -36, min(parameter.limit + 3, 36))
-            dependence = dependence.copy()
-            dependence[["tau_lower", "tau_upper"]] = [
-                np.sort(structure.copula.kendall_tau(eta).round(12))
-            ]
+        if (ends := carried_to_tau(structure, intervals)) is not None:
+            dependence = dependence.assign(tau_lower=ends[0], tau_upper=ends[1])
         elif structure.copula.parameters:
             notes.append("In the table of Kendall's tau they are Wald intervals.")
 
@@ -150,17 +146,21 @@ def fit_report(
         [*_facts(description), likelihood, f"Standard errors from {_errors(structure, estimate)}"],
         _tables(structure, summary, dependence, intervals.attrs["level"]),
         notes + _notes(description),
-        list(estimate.warnings),
+        [*estimate.warnings, *intervals.attrs.get("warnings", ())],
     )
 
 
 def posterior_report(
-    description: Description, summary: pd.DataFrame, dependence: pd.DataFrame, draws: int
+    description: Description,
+    summary: pd.DataFrame,
+    dependence: pd.DataFrame,
+    draws: int,
+    warnings: tuple[str, ...],
 ) -> Report:
     return Report(
         f"{model_name(description.structure)}: posterior",
         [*_facts(description), f"{draws:,} draws"],
         _tables(description.structure, summary, dependence, 0.95),
         ["Estimates are posterior means, with equal-tailed intervals.", *_notes(description)],
-        [],
+        list(warnings),
     )

@@ -72,12 +72,16 @@ class Resampler:
             )
         return np.array([results[k] for k in kept])
 
-    def finish(self) -> None:
-        if self.failed:
-            warn(
-                f"{self.failed} of {self.tried} simulated data sets could not be fitted. "
-                "The result rests on the others."
-            )
+    def finish(self) -> tuple[str, ...]:
+        """Warn of the resamples that dropped out, and return what was said."""
+        if not self.failed:
+            return ()
+        message = (
+            f"{self.failed} of {self.tried} simulated data sets could not be fitted. "
+            "The result rests on the others."
+        )
+        warn(message)
+        return (message,)
 
 
 def quantile(values: Floats, p: float) -> float:

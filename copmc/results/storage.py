@@ -1,5 +1,6 @@
 """Writing a result as JSON. docs/formats.md describes the file, and `loading` reads it."""
 
+import hashlib
 import json
 from dataclasses import fields
 from pathlib import Path
@@ -57,9 +58,16 @@ def _model(description: Description) -> dict[str, Any]:
     }
 
 
+def checksum(document: dict[str, Any]) -> str:
+    """Of the content and not the layout, so that a change of line ends does no harm."""
+    content = {key: value for key, value in document.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
 def _write(path: PathLike, source: Path | None, description: Description, **parts: Any) -> None:
     document = {"format": FORMAT, "version": VERSION, **_plain(parts)}
     document |= {"model": _plain(_model(description)), "data": description.schema.to_json()}
+    document["checksum"] = checksum(document)
     text = json.dumps(document, allow_nan=False, indent=1 if parts.get("steps") is None else None)
     with atomic_path(path, inputs=[source]) as temporary:
         temporary.write_text(text + "\n", encoding="utf-8")
@@ -88,6 +96,10 @@ def save_fit(
 
 
 def save_posterior(
-    path: PathLike, source: Path | None, description: Description, draws: Floats
+    path: PathLike,
+    source: Path | None,
+    description: Description,
+    draws: Floats,
+    warnings: tuple[str, ...],
 ) -> None:
-    _write(path, source, description, kind="posterior", draws=draws)
+    _write(path, source, description, kind="posterior", draws=draws, warnings=warnings)

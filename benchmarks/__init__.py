@@ -1,0 +1,1 @@
+"""Timings side by side with R's mets and with a plain PyMC model. Run `make bench`."""

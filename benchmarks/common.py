@@ -1,0 +1,80 @@
+"""The data, the clock and the record that the benchmarks share."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+import copmc
+
+COLUMNS = {"time": "time", "event": "event", "cluster": "cluster", "covariates": "z"}
+TRUTH = {"lambda": 0.0316, "rho": 1.5, "beta[z]": 0.5}
+
+
+@dataclass(frozen=True)
+class Figure:
+    work: str
+    ours: float
+    yardstick: float
+    unit: str
+    target: float
+    at_least: bool = False
+
+    def __str__(self) -> str:
+        ratio = self.ours / self.yardstick
+        met = ratio >= self.target if self.at_least else ratio <= self.target
+        return (
+            f"| {self.work} | {self.ours:.3g} {self.unit} | {self.yardstick:.3g} {self.unit} "
+            f"| {ratio:.3g} | {'≥' if self.at_least else '≤'} {self.target:g}"
+            f"{'' if met else ', **missed**'} |"
+        )
+
+
+def insemination() -> pd.DataFrame:
+    names = {"Time": "time", "Status": "event", "Herd": "cluster", "Heifer": "z"}
+    return copmc.datasets.insemination().rename(columns=names)[list(names.values())]
+
+
+def simulated(rows: int, **design: Any) -> pd.DataFrame:
+    """By default, Clayton clusters of 2 to 50 with a quarter of the times censored."""
+    defaults = {
+        "clusters": rows // 26,
+        "sizes": range(2, 51),
+        "params": TRUTH | {"theta": 0.5},
+        "censoring": 0.25,
+    }
+    covariates = {"z": lambda rng, size: rng.integers(0, 2, size)}
+    return copmc.simulate(covariates=covariates, random_seed=rows, **defaults | design)
+
+
+def fit(data: pd.DataFrame, method: str | None, variance: str, **options: Any) -> copmc.Fit:
+    """From a data frame to estimates with errors."""
+    model = copmc.Model(data, **COLUMNS, **options)
+    fitted = model.fit(method=method, variance=variance, progressbar=False)
+    fitted.summary()
+    return fitted
+
+
+def timed[T](work: Callable[[], T], repeats: int) -> tuple[float, T]:
+    seconds = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - began)
+    return statistics.median(seconds), result
+
+
+def in_new_process(module: str, *arguments: object) -> Any:
+    command = [sys.executable, "-m", f"benchmarks.{module}", *map(str, arguments)]
+    return json.loads(subprocess.check_output(command).splitlines()[-1])
+
+
+def agree(what: str, found: float, expected: float, within: float) -> None:
+    if not abs(found - expected) <= within:
+        raise SystemExit(f"The answers differ: {what} is {found}, against {expected}.")

@@ -1,0 +1,48 @@
+"""The smallest effective sample size per second, compilation included, with warm caches."""
+
+import json
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+
+import copmc
+from benchmarks.common import COLUMNS, Figure, agree, in_new_process, insemination
+
+NAMES = ["lambda", "rho", "beta", "theta"]
+REPEATS = 3
+
+
+def measure(who: str, copula: str, draws: int, seed: int) -> dict[str, float]:
+    import arviz as az
+    import pymc as pm
+
+    from benchmarks import plain_pymc
+
+    cows = insemination()
+    options = {"tune": draws, "chains": 2, "random_seed": seed, "progressbar": False}
+    began = time.perf_counter()
+    if who == "copmc":
+        tree = copmc.Model(cows, **COLUMNS, copula=copula).sample(draws, **options)
+    else:
+        tree = pm.sample(draws, model=plain_pymc.model(cows, copula), cores=2, **options)
+    seconds, theta = time.perf_counter() - began, tree["posterior"]["theta"]
+    effective = min(float(values.min()) for values in az.ess(tree, var_names=NAMES).values())
+    return {"rate": effective / seconds, "mean": float(theta.mean()), "sd": float(theta.std())}
+
+
+def figures() -> Iterator[Figure]:
+    for copula, target in (("clayton", 5), ("gumbel", 20)):
+        runs = {}
+        for who in ("copmc", "plain"):
+            in_new_process("sampling", who, copula, 10, 0)  # Warms the caches.
+            runs[who] = [in_new_process("sampling", who, copula, 1000, k) for k in range(REPEATS)]
+        ours, plain = runs["copmc"][0], runs["plain"][0]
+        agree("the posterior mean of theta", ours["mean"], plain["mean"], 0.4 * ours["sd"])
+        rates = (statistics.median(run["rate"] for run in runs[who]) for who in runs)
+        work = f"Effective draws, {copula}, against the plain PyMC model"
+        yield Figure(work, *rates, "/s", target, at_least=True)
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(sys.argv[1], sys.argv[2], int(sys.argv[3]), int(sys.argv[4]))))
