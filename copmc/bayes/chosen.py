@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.utils import ParameterValueError
+from pymc.pytensorf import constant_fold
 from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import CheckAndRaise
 
@@ -45,7 +46,7 @@ class ChosenPrior:
     def __init__(self, parameter: Parameter, size: int, distribution: Any) -> None:
         self.parameter, self.size, self.given, name = parameter, size, distribution, parameter.name
         self.joint = distribution.owner.op.ndim_supp > 0
-        shape = tuple(distribution.shape.eval(mode=_AT_ONCE))
+        shape = tuple(map(int, constant_fold(tuple(distribution.shape))))
         if shape not in ((), (size,)) or not distribution.dtype.startswith("float"):
             raise DataError(
                 f'The prior for "{name}" must be continuous, and be one distribution or have one '
