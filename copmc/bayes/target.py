@@ -62,7 +62,7 @@ class Target:
     def precondition(self) -> tuple[Floats, Floats]:
         """The mode, and a square root of the inverse Hessian there."""
         likelihood = self.likelihood
-        start = self.priors.from_working(likelihood.start(likelihood.data.weight))
+        start = self.priors.from_working(likelihood.start(likelihood.data.weight)[0])
         for k, link, sign in self._stretched:
             start[k] = link.unconstrain(sign * start[k])
         unbounded = np.full(len(start), np.inf)

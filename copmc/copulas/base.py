@@ -28,7 +28,7 @@ class Copula(ABC):
     parameters: ClassVar[tuple[Parameter, ...]]
     #: A line for reports, where the parameter's convention needs one.
     convention: ClassVar[str | None] = None
-    #: Unconstrained values from which a fit also searches, to warn of a higher maximum.
+    #: Unconstrained values from which a fit also searches, in case of a higher maximum.
     other_starts: ClassVar[tuple[tuple[float, ...], ...]] = ()
     #: The most events in one cluster that `log_derivative` handles.
     max_events: ClassVar[int | None] = None

@@ -25,6 +25,7 @@ class InverseGaussian(Copula):
             at_high="the dependence is at least this copula's greatest, a Kendall's tau of 1/2",
         ),
     )
+    other_starts = ((4.0,),)  # The likelihood can rise again towards the far end.
 
     def log_derivative(self, d: Any, log_s: Any, *eta: Any) -> Any:
         return PVF().log_derivative(d, log_s, eta[0], _LOGIT_HALF)

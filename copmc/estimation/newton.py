@@ -1,5 +1,6 @@
 """Newton's method inside a box, with convergence judged by gradient and curvature."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -76,7 +77,9 @@ def maximise(
 
 
 def _finite(at: Derivatives) -> bool:
-    return bool(np.isfinite(at.value + at.gradient.sum() + at.hessian.sum()))
+    return math.isfinite(at.value) and bool(
+        np.isfinite(at.gradient).all() & np.isfinite(at.hessian).all()
+    )
 
 
 def _newton_step(at: Derivatives, free: Booleans) -> tuple[Floats, bool]:

@@ -127,18 +127,26 @@ class OneStage(Parametric):
         climb = partial(
             self.search, partial(self.objective, weight=weight), slice(0, structure.size)
         )
-        return Solution(*climb(self.start(weight, start), tolerance))
+        start, independent = self.start(weight, start)
+        found = climb(start, tolerance)
+        if self.penalty is None and found.derivatives.value < independent - 1e-6:
+            # A local maximum, since even independence does better.
+            part = structure.association
+            start[part] = np.nan_to_num(structure.bounds[0][part], neginf=0.0)
+            found = climb(start, tolerance)
+        return Solution(*found)
 
-    def start(self, weight: Floats, near: Floats | None = None) -> Floats:
-        """The two-stage estimate, unless a nearer point is known."""
-        structure = self.structure
+    def start(self, weight: Floats, near: Floats | None = None) -> tuple[Floats, float]:
+        """The two-stage estimate unless a nearer point is known, and its first stage's value."""
+        structure, independent = self.structure, -np.inf
         if near is None:
             near = crude_start(structure, self.data)
             # Only a start is wanted, and a search that fails here may not fail under priors.
             with suppress(ConvergenceError):
-                near = self.two_stages(weight, None, 0.05).z
+                staged = self.two_stages(weight, None, 0.05)
+                near, independent = staged.z, staged.first.value
         inside = np.append(near[structure.marginal], self.association_start(near))
-        return inside if self.penalty is None else self.penalty.supported(inside)
+        return (inside if self.penalty is None else self.penalty.supported(inside)), independent
 
     def influence(self, solution: Solution) -> Floats:
         return self.model_covariance(solution) @ solution.first.scores

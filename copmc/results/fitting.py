@@ -9,6 +9,7 @@ from copmc.data import Prepared
 from copmc.errors import ConvergenceError, unknown_name, warn
 from copmc.estimation import Estimator, Solution
 from copmc.estimation.jackknife import jackknife
+from copmc.estimation.parametric import OneStage
 from copmc.output import plain
 from copmc.parallel import Workers
 from copmc.progress import Progress
@@ -33,7 +34,8 @@ def fit_model(
         solution = estimator.solve()
         if initial:
             solution = estimator.restart(solution, _initial(structure, initial))
-        caveats += _higher_maxima(estimator, solution)
+        solution, higher = _search_elsewhere(estimator, solution)
+        caveats += higher
     z, chosen = solution.z, variance or "model"
     if variance is None and not structure.margin.parametric:
         chosen = (
@@ -91,23 +93,39 @@ def _initial(structure: Structure, initial: Mapping[str, float]) -> list[float |
     return [p.checked(initial[name]) if name in initial else None for name, p in parameters.items()]
 
 
-def _higher_maxima(estimator: Estimator, solution: Solution) -> list[str]:
-    """A fit is the maximum that the two-stage estimate leads to. A higher one gets a warning."""
-    structure, found = estimator.structure, []
-    for eta in structure.copula.other_starts if estimator.penalty is None else ():
+def _search_elsewhere(estimator: Estimator, solution: Solution) -> tuple[Solution, list[str]]:
+    """The best maximum from the copula's other starts, and any warning about one.
+
+    With two parameters, another maximum is in effect another family. The fit then stays with the
+    one that the two-stage estimate leads to, and the choice is left to the user.
+    """
+    copula, found = estimator.structure.copula, []
+    starts, data = copula.other_starts, estimator.data
+    # With few clusters, margins that fit poorly can trade against θ and raise a second peak.
+    if (
+        isinstance(estimator, OneStage)
+        and len(copula.parameters) == 1
+        and len(data.clusters) < 100
+        and len(data.time) < 5_000
+    ):
+        starts = ((-3.0,), *(starts or [(1.5,)]))
+    for eta in starts if estimator.penalty is None else ():
         try:
             other = estimator.restart(solution, eta)
         except ConvergenceError:
             continue
-        if (gain := estimator.log_likelihood(other) - estimator.log_likelihood(solution)) > 0.01:
-            pairs = zip(structure.copula.parameters, eta, strict=True)
+        gain = estimator.log_likelihood(other) - estimator.log_likelihood(solution)
+        if len(eta) == 1 and gain > 1e-6:
+            solution = other
+        elif gain > 0.01:
+            pairs = zip(copula.parameters, eta, strict=True)
             rounded = {p.name: float(f"{p.constrain(value):.2g}") for p, value in pairs}
             values = ", ".join(f"{name}={value:g}" for name, value in rounded.items())
             found.append(
                 f"This is a local maximum. The log-likelihood has another, higher by {gain:.2f}, "
                 f"which fit(initial=dict({values})) gives. Compare the simpler copulas too."
             )
-    return found
+    return solution, found
 
 
 def _boundaries(description: Description, z: Floats) -> list[str]:

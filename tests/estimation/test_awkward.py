@@ -69,6 +69,17 @@ def test_dependence_beyond_a_familys_reach(copula, tau):
     assert found.kendall_tau == pytest.approx(tau, abs=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore::copmc.FitWarning")
+@pytest.mark.parametrize(("copula", "margin"), [("amh", "loglogistic"), ("clayton", "exponential")])
+def test_a_wrong_margin_does_not_leave_the_fit_on_a_lower_peak(copula, margin):
+    for seed in range(25):
+        params = {"lambda": 1, "rho": 0.6, "theta": 0.1}
+        data = copmc.simulate(clusters=12, sizes=range(1, 21), params=params, random_seed=seed)
+        built = model(data, covariates=None, copula=copula, margin=margin)
+        others = [built.fit(initial={"theta": theta}).log_likelihood for theta in (0.001, 0.9)]
+        assert built.fit().log_likelihood > max(others) - 1e-5
+
+
 def test_one_group_can_be_independent():
     data = pd.concat(
         [herds().assign(kind="a"), opposed().eval("cluster = cluster + 100").assign(kind="b")]
