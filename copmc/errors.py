@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class DataError(ValueError):
@@ -50,3 +51,13 @@ def check_level(level: float) -> float:
     if not (isinstance(level, Real) and 0 < level < 1):
         raise DataError(f"level= must lie between 0 and 1, such as 0.95, not {level!r}.")
     return float(level)
+
+
+def by_name(option: str, values: Any) -> dict[Any, Any]:
+    """The value of an option that maps names to values."""
+    if not hasattr(values, "keys"):
+        raise DataError(
+            f"{option} must give its values by name, as a dict or a pandas object, "
+            f"not as {type(values).__name__}."
+        )
+    return {name: values[name] for name in values.keys()}  # noqa: SIM118 (a Series iterates values)

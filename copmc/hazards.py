@@ -53,7 +53,9 @@ class _Stratum:
         self.margin = margin = structure.margins[code]
         self.baseline, self.beta = structure.baselines[code], structure.beta
         self.design = np.ascontiguousarray(((data.design - structure.centre) / structure.scale).T)
-        self.exposed = (time > 0) * 1.0 if margin.parametric and not time.all() else None
+        # Only a step function can have risen by time 0 itself.
+        exposed = time > 0 if margin.parametric else time >= 0
+        self.exposed = None if exposed.all() else exposed * 1.0
         time = np.maximum(time, 1e-80 * margin.unit)
         self.features = margin.features(time)
         self.subjects: Groups | None = None

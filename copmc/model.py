@@ -9,6 +9,7 @@ from copmc import combinations, copulas, margins
 from copmc.data import check_estimable, prepare, to_table
 from copmc.estimation import estimator_for
 from copmc.parallel import Workers
+from copmc.progress import Progress
 from copmc.results.fit import Fit
 from copmc.results.fitting import fit_model
 from copmc.results.posterior import PosteriorFit
@@ -185,24 +186,36 @@ class Model:
         return sample(self._prepared, chosen, settings, seed, self._caveats(True))
 
     def sample_prior_predictive(
-        self, draws: int = 500, *, priors: PriorChoice = None, random_seed: Seed = None
+        self,
+        draws: int = 500,
+        *,
+        priors: PriorChoice = None,
+        random_seed: Seed = None,
+        progressbar: bool = True,
     ) -> "xr.DataTree":
         """Parameters from their priors, and event times for the model's subjects under each."""
         from copmc.bayes.predictive import prior_predictive
 
         combinations.check_full_likelihood(self._structure.margin, "priors")
         chosen, seed = self._priors(priors), seed_sequence(random_seed)
-        return prior_predictive(self._prepared, chosen, draws, seed)
+        with Progress.quiet(not progressbar):
+            return prior_predictive(self._prepared, chosen, draws, seed)
 
     def sample_posterior_predictive(
-        self, posterior: "xr.DataTree", *, draws: int = 200, random_seed: Seed = None
+        self,
+        posterior: "xr.DataTree",
+        *,
+        draws: int = 200,
+        random_seed: Seed = None,
+        progressbar: bool = True,
     ) -> "xr.DataTree":
         """A copy of the posterior, with event times simulated under this many of its draws."""
         from copmc.bayes.predictive import posterior_predictive
 
         combinations.check_full_likelihood(self._structure.margin, "posterior")
         seed = seed_sequence(random_seed)
-        return posterior_predictive(self._prepared, self._structure, posterior, draws, seed)
+        with Progress.quiet(not progressbar):
+            return posterior_predictive(self._prepared, self._structure, posterior, draws, seed)
 
     def posterior_fit(self, posterior: "xr.DataTree") -> PosteriorFit:
         """What predicts, plots and saves like a `Fit`, from this model's posterior draws."""

@@ -16,7 +16,7 @@ from copmc.autodiff import Value, dot
 from copmc.copulas import Copula, Independence
 from copmc.copulas.base import INDEPENDENCE
 from copmc.data import Prepared
-from copmc.errors import DataError, unknown_name
+from copmc.errors import DataError, by_name, unknown_name
 from copmc.margins import Margin
 from copmc.output import plain
 from copmc.parameters import Parameter, real
@@ -157,7 +157,9 @@ class Structure:
         if design is None:
             return [association[0], *others]
         matrix = (design @ self.contrast).T
-        return [dot(association[:count], np.rint(matrix) if self.saturated else matrix), *others]
+        # Exactly 0 or 1 for the groups of a saturated design, so that none feels another's value.
+        matrix = np.where(np.abs(matrix - np.rint(matrix)) < 1e-10, np.rint(matrix), matrix)
+        return [dot(association[:count], matrix), *others]
 
     @cached_property
     def affine(self) -> tuple[Floats, Floats, Floats]:
@@ -188,12 +190,24 @@ class Structure:
 
     def from_params(self, params: Mapping[str, float]) -> Floats:
         """The working vector for a user's values on the paper's scale."""
-        given = dict(params)
+        given = by_name("params", params)
         for name in given:
             if name not in self.names:
                 raise unknown_name("parameter", name, self.names)
         if absent := [name for name in self.names if name not in given]:
             raise DataError(f"params lacks a value for {', '.join(map(plain, absent))}.")
+        infinite = [
+            name
+            for name in self.names
+            if name.startswith("dependence[") and given[name] in (-np.inf, np.inf)
+        ]
+        if len(infinite) > 1:
+            raise DataError(
+                f"With {' and '.join(map(plain, infinite))} both infinite, the coefficients do not "
+                "say what each group's theta is. Make a group that shows dependence the "
+                "formula's reference level."
+            )
+        given |= {name: 60 * np.sign(given[name]) for name in infinite}
         values = np.array([p.checked(given[p.name]) for p in self.parameters])
         unknown = np.isnan(values)
         values[unknown] = 0.0

@@ -23,14 +23,16 @@ def measure(name: str, copula: str) -> dict[str, object]:
     model = copmc.Model(load(), **columns, copula=copula)
     posterior, fit = model.sample(1000, chains=2, random_seed=1), model.fit()
     table = az.summary(posterior, round_to="none").loc[fit.params.index]
+    # Only the large data set's posterior should be close to the normal approximation.
+    normal = 1 if name == "insemination" else float("nan")
     return {
         "data": name,
         "copula": copula,
         "divergences": int(posterior["sample_stats"]["diverging"].sum()),
         "largest R-hat": table["r_hat"].max(),
         "fewest effective draws": round(table["ess_bulk"].min()),
-        "mean from MLE, in errors": ((table["mean"] - fit.params) / fit.se).abs().max(),
-        "deviation from error, %": 100 * (table["sd"] / fit.se - 1).abs().max(),
+        "mean from MLE, in errors": normal * ((table["mean"] - fit.params) / fit.se).abs().max(),
+        "deviation from error, %": normal * 100 * (table["sd"] / fit.se - 1).abs().max(),
     }
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Variable
 
 from copmc.arrays import Floats, Groups, Integers
@@ -54,7 +53,7 @@ def sum_by(values: Value, groups: Groups) -> Value:
 def max_by(values: Value, groups: Groups) -> Value:
     """Each group's largest value, as a constant for the purposes of differentiation."""
     if isinstance(values, Variable):
-        return disconnected_grad(GroupMax()(values, groups.sizes))
+        return GroupMax()(values, groups.sizes)
     return groups.max(values.value if type(values) is Node else values)
 
 

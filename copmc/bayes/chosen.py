@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 from pymc.distributions.distribution import support_point
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.utils import ParameterValueError
-from pymc.pytensorf import constant_fold
+from pymc.pytensorf import constant_fold, rvs_in_graph
 from pytensor.graph.traversal import ancestors
 from pytensor.raise_op import CheckAndRaise
 
@@ -54,6 +54,11 @@ class ChosenPrior:
             )
         self.vector = distribution if shape else change_dist_size(distribution, (size,))
         try:
+            if rvs_in_graph(self._graph[1]):
+                raise DataError(
+                    f'The prior for "{name}" has a random variable among its arguments. Give it '
+                    "numbers, or write a hierarchical model with copmc.cluster_log_likelihood."
+                )
             self.inside, self.lower, self.upper = self._support()
         except (ParameterValueError, NotImplementedError) as error:
             raise DataError(f'The prior for "{name}" has no valid density: {error}') from error
@@ -64,7 +69,7 @@ class ChosenPrior:
     @cached_property
     def _graph(self) -> tuple[Any, Any]:
         u = pt.tensor(shape=(self.size,), dtype="float64")
-        return u, pm.logp(self.vector, self.parameter.constrain(u))
+        return u, pm.logp(self.vector, self.parameter.constrain(u), warn_rvs=False)
 
     @cached_property
     def _terms(self) -> Any:

@@ -59,7 +59,7 @@ def posterior_predictive(
     chosen = np.linspace(0, length - 1, each).astype(int)
     source = posterior.children["posterior"].to_dataset()
     simulated = _simulate(prepared, structure, draws[:, chosen], seed).assign_coords(
-        chain=source["chain"].values, draw=source["draw"].values[chosen]
+        chain=np.ravel(source["chain"]), draw=np.ravel(source["draw"])[chosen]
     )
     result = posterior.copy()
     for name, group in tree.assemble(prepared, structure, posterior_predictive=simulated).items():

@@ -1,5 +1,6 @@
 """Draws as the groups of a DataTree, and back."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -124,6 +125,7 @@ def assemble(prepared: Prepared, structure: Structure, **groups: xr.Dataset) -> 
     result.attrs = {
         "model": _model(structure),
         "fingerprint": fingerprint(data),
+        "layout": json.dumps(_layout(structure).tolist()),
         "copmc_version": copmc.__version__,
     }
     return result
@@ -133,6 +135,12 @@ def _model(structure: Structure) -> str:
     return f"{structure.copula.name}, {structure.margin.name}"
 
 
+def _layout(structure: Structure) -> Floats:
+    """Numbers that differ between models whose parameters share names but not meanings."""
+    knots = [margin.knots for margin in structure.margins]
+    return np.concatenate([*knots, structure.centre, structure.scale, structure.contrast.ravel()])
+
+
 def working_draws(prepared: Prepared, structure: Structure, posterior: Any) -> Floats:
     """The working vectors of a posterior, by chain and draw. It may come from `pm.sample` too."""
     if not isinstance(posterior, xr.DataTree) or "posterior" not in posterior.children:
@@ -140,6 +148,12 @@ def working_draws(prepared: Prepared, structure: Structure, posterior: Any) -> F
     draws, expected = posterior.children["posterior"].to_dataset(), variables(structure)
     own = {"model": _model(structure), "fingerprint": fingerprint(prepared.data)}
     matches = all(posterior.attrs.get(key, value) == value for key, value in own.items())
+    layout = _layout(structure)
+    stored = (
+        np.array(json.loads(posterior.attrs["layout"])) if "layout" in posterior.attrs else layout
+    )
+    matches &= stored.shape == layout.shape and np.allclose(stored, layout, rtol=1e-9, atol=1e-12)
+    draws = draws.expand_dims([d for d in _SAMPLE if d not in draws.dims]).transpose(*_SAMPLE, ...)
     values = np.empty((draws.sizes["chain"], draws.sizes["draw"], structure.size))
     matches &= all(name in expected for name in ("beta", "dependence") if name in draws)
     for name, (places, dimension, labels) in expected.items():

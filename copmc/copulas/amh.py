@@ -28,7 +28,7 @@ class AMH(Copula):
         ),
     )
     max_events = MAX_EVENTS
-    other_starts = ((3.0,),)  # The likelihood can rise again towards the far end.
+    other_starts = ((3.0,), (8.0,))  # The likelihood can rise again towards the far end.
 
     def log_derivative(self, d: Any, log_s: Any, *eta: Any) -> Any:
         # |φ^(d)| = (1 − θ)/θ · Li_{−d}(θ e^−s), a polynomial in the odds of θ e^−s.

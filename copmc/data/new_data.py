@@ -87,6 +87,16 @@ def _roles(schema: Schema, table: Table, outcomes: bool) -> Roles:
             f"The new data have the column {quote(schema.start)}, so they also need "
             f"{listing([schema.subject, schema.time])}. For fixed covariates, leave it out."
         )
+    if (
+        (subject := present(schema.subject))
+        and not paths
+        and table[table.resolve(subject)].duplicated().any()
+    ):
+        raise DataError(
+            f"Column {quote(subject)} repeats a subject, so the rows are a path of covariates "
+            f"and also need {listing([schema.start, schema.time])}. To treat each row as a "
+            "subject with fixed covariates, leave that column out."
+        )
     return Roles(
         time=schema.time if outcomes or paths else None,
         event=schema.event if outcomes else None,

@@ -13,6 +13,7 @@ from copmc.arrays import Booleans
 from copmc.data import limits
 from copmc.data.assembly import Assembly, Roles, refuse_missing
 from copmc.data.encoder import Encoder, Input, Values, learn_input
+from copmc.data.events import event_code
 from copmc.data.formula import Formula
 from copmc.data.labels import Labels, read_labels
 from copmc.data.rank import check_full_rank
@@ -108,7 +109,7 @@ def prepare(
 
 
 def to_table(prepared: Prepared, time: ArrayLike, event: ArrayLike) -> pd.DataFrame:
-    """`prepared.table` with a new outcome for each subject, and the event as 0/1.
+    """`prepared.table` with a new outcome for each subject, coded as the data were.
 
     Counting-process rows are cut at the new time, or the last one is extended to it.
     """
@@ -126,6 +127,14 @@ def to_table(prepared: Prepared, time: ArrayLike, event: ArrayLike) -> pd.DataFr
         stop[last], ends[last] = times, events
         table, times, events = table[kept].reset_index(drop=True), stop[kept], ends[kept]
     table[schema.time], table[schema.event] = times, events.astype(np.int64)
+    if schema.event_value is not None:
+        codes, observed = prepared.table[schema.event], prepared.data.event
+        rows = np.arange(len(observed)) if episodes is None else episodes.subjects.last
+        censored = codes.iloc[rows[~observed]].tolist() or [
+            int(event_code(schema.event_value) == "0")
+        ]
+        event = codes.iloc[rows[observed]].tolist() or [schema.event_value]
+        table[schema.event] = pd.Series([censored[0], event[0]]).take(events * 1).array
     return table
 
 

@@ -20,6 +20,12 @@ from copmc.structure import Structure
 # step squares this, to the millionth of a standard error that a fit itself asks for.
 RESAMPLE_TOLERANCE = 1e-3
 
+_INFINITE_COEFFICIENTS = (
+    "The coefficients of dependence= have no finite estimate: some clusters show no dependence, "
+    'or perfect dependence. Give each group a theta of its own (as in "a * b" for two factors), '
+    "or give priors= in a one-stage fit."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
@@ -93,9 +99,24 @@ class Estimator(ABC):
             return np.append(np.zeros(len(z) - count, bool), structure.idle(z[-count:]))
 
         names = structure.names[part]
-        found = maximise(
-            objective, start, (lower, upper), names, idle if count > 1 else None, tolerance
-        )
+        try:
+            found = maximise(
+                objective, start, (lower, upper), names, idle if count > 1 else None, tolerance
+            )
+        except ConvergenceError as error:
+            if whole:
+                raise ConvergenceError(
+                    "The posterior has no smooth maximum. It may lie at the edge of a prior's "
+                    "support, or at a kink such as the Laplace's. Use smooth priors, or "
+                    "model.sample()."
+                ) from error
+            if "dependence[" in str(error):
+                raise ConvergenceError(_INFINITE_COEFFICIENTS) from error
+            raise
+        # An intercept on the boundary is an estimate only if no slope lifts some clusters off it.
+        sunk = count and not structure.saturated and found.z[-count] <= lower[-count]
+        if sunk and structure.eta(found.z[-count:], self.data.dependence_design)[0].max() > -9:
+            raise ConvergenceError(_INFINITE_COEFFICIENTS)
         if count and self._unbounded(found.z[-count:]):
             raise ConvergenceError(
                 "The dependence is unbounded: the likelihood keeps rising as Kendall's tau "

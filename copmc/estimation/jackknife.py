@@ -21,6 +21,7 @@ def jackknife(estimator: Estimator, solution: Solution, workers: Workers) -> tup
     # The influence predicts each refit to first order, which leaves Newton a step or two.
     starts = z - np.clip(estimator.influence(solution) * removed, -1, 1).T
     refits = np.array(workers.map("Jackknife", partial(_refit, estimator, starts), len(weight)))
+    _check_refits(estimator, z, refits)
 
     def covariance(values: Floats, estimate: Floats) -> Floats:
         changes = (values - estimate) / removed[:, None]
@@ -43,6 +44,18 @@ def jackknife(estimator: Estimator, solution: Solution, workers: Workers) -> tup
     with np.errstate(all="ignore"):
         reported = [structure.constrain(structure.unconstrained(at)) for at in (refits, z)]
         return covariance(straight, z), covariance(*reported)
+
+
+def _check_refits(estimator: Estimator, z: Floats, refits: Floats) -> None:
+    structure = estimator.structure
+    edges, fixed = structure.edge(refits), structure.fixed(z)
+    for k, parameter in enumerate(structure.working):
+        endless = np.isinf(parameter.high) and (edges[:, k] > 0).any()
+        if not fixed[k] and (endless or edges[:, k].all()):
+            raise ConvergenceError(
+                f"The jackknife fails, as leaving out a cluster takes {plain(parameter.name)} to "
+                'the end of its range. Use variance="sandwich".'
+            )
 
 
 def _refit(estimator: Estimator, starts: Floats, cluster: int) -> Floats:

@@ -7,6 +7,8 @@ bootstrap interval on its unconstrained scale.
 import numpy as np
 
 from copmc.arrays import Floats
+from copmc.errors import warn
+from copmc.output import plain
 from copmc.parallel import Workers
 from copmc.results.inversion import Inversion, with_overshoot
 from copmc.results.records import Origin
@@ -50,6 +52,13 @@ def bootstrap_intervals(
             rows[rows[:, k] <= parameter.floor, k] = -np.inf
             rows[rows[:, k] >= parameter.limit, k] = np.inf
     rows = structure.constrain(rows)
+    if lacking := [structure.names[k] for k in np.flatnonzero(np.isnan(rows[0]))]:
+        said += (
+            f"There is no bootstrap interval for {', '.join(map(plain, lacking))}: on a boundary "
+            "it exists only for a copula with one parameter. Fit such a copula, to each group "
+            "by itself if the dependence varies.",
+        )
+        warn(said[-1])
     corrected = np.where(np.isnan(rows[2]), estimates(structure, z), rows[2])
     return np.vstack([np.sort(rows[:2], axis=0), corrected]), said
 

@@ -90,7 +90,7 @@ class Conditional:
 
     structure: Structure
     subjects: SurvivalData  # Each in a cluster of its own.
-    survived: Floats
+    survived: Floats  # −∞ if nothing is known: even survival past time 0 can be in doubt.
     mates: Observed | None
     cluster: Integers  # Into the mates' clusters.
 
@@ -100,6 +100,20 @@ class Conditional:
 
     def hazards(self, time: Floats) -> Hazards:
         return Hazards(self.structure, self.subjects, time)
+
+    def log_gain(self, z: Floats, before: Floats, after: Floats) -> Floats:
+        """The log of the rise in `cumulative` between two marginal log H."""
+        rise = np.log(np.maximum(self.cumulative(z, after) - self.cumulative(z, before), 1e-300))
+        if self.mates is None:
+            return rise
+        # A small rise is lost in that difference, but is the hazard times the rise in s.
+        copula, eta = self.structure.copula, self._context(z)[2]
+        first, last = (elementwise(copula.log_inverse, log_H, *eta) for log_H in (before, after))
+        log_mean = self.log_hazard_ratio(z, before) - elementwise(
+            copula.log_slope, before, first, *eta
+        )
+        small = log_mean + last + np.log(np.maximum(-np.expm1(first - last), 1e-300))
+        return np.where(small < -16, np.maximum(small, np.log(1e-300)), rise)
 
     def _context(self, z: Floats) -> tuple[Integers, Floats, list[Floats]]:
         assert self.mates is not None
@@ -143,8 +157,8 @@ class Grid:
 
     def log_cumulative(self, z: Floats) -> Floats:
         """log(−log P(T > t)) under the conditions."""
-        H = self.conditional.cumulative(z, self.hazards.log_cumulative(z).reshape(self.shape))
-        return np.log(np.maximum(H[1:] - H[0], 1e-300))
+        log_H = self.hazards.log_cumulative(z).reshape(self.shape)
+        return self.conditional.log_gain(z, log_H[:1], log_H[1:])
 
     def log_hazard(self, z: Floats) -> Floats:
         log_h, log_H = (values.reshape(self.shape)[1:] for values in self.hazards.logs(z))

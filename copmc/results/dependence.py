@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from copmc.arrays import Floats
+from copmc.errors import check_level
 from copmc.results.ensemble import Delta, Ensemble
 from copmc.results.records import Description
 from copmc.structure import Structure
@@ -29,7 +30,7 @@ def carried_to_tau(structure: Structure, intervals: pd.DataFrame) -> Floats | No
 
 def dependence_table(description: Description, ensemble: Ensemble, level: float) -> pd.DataFrame:
     structure, index = description.structure, pd.Index(description.groups, name="group")
-    copula, part = structure.copula, structure.association
+    copula, part, level = structure.copula, structure.association, check_level(level)
     if not copula.parameters:
         return pd.DataFrame({"tau": 0.0, "tau_lower": 0.0, "tau_upper": 0.0}, index=index)
 

@@ -25,6 +25,7 @@ from copmc.results.records import Description, Estimate, Origin
 from copmc.results.report import Report, fit_report
 from copmc.results.steps import baseline_table
 from copmc.simulation import Replicator, Seed, generator, seed_sequence
+from copmc.simulation.replicates import tied_times
 from copmc.structure import Structure
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Fit(Predictor):
 
     @property
     def kendall_tau(self) -> float | pd.Series:
-        """Kendall's τ between two cluster mates: one for each group if the dependence varies."""
+        """Kendall's τ between two cluster mates, for each group if the dependence varies."""
         tau = self.dependence()["tau"]
         return tau if self._structure.dependence else float(tau.iloc[0])
 
@@ -137,7 +138,11 @@ class Fit(Predictor):
         fit. `"bootstrap"` is parametric and corrects for bias. It adds the column `corrected`.
         """
         structure, estimate, level = self._structure, self._estimate, check_level(level)
-        names = [parameters] if isinstance(parameters, str) else list(parameters or structure.names)
+        names = (
+            [parameters]
+            if isinstance(parameters, str)
+            else list(structure.names if parameters is None else parameters)
+        )
         for name in names:
             if name not in structure.names:
                 raise unknown_name("parameter", name, structure.names)
@@ -215,10 +220,12 @@ class Fit(Predictor):
         return self._check(resamples, random_seed, Workers(cores, scheduler, progressbar)).result
 
     def simulate(self, *, random_seed: Seed = None) -> pd.DataFrame:
-        """The fit's own columns with new outcomes, censored as the data are. An event is 1."""
+        """The fit's own columns with new outcomes, censored and tied as the data are."""
         origin = self._origin_for("simulation")
         (structure, z), rng = origin.generating, generator(seed_sequence(random_seed))
-        drawn = Replicator(structure, origin.prepared.data).draw(rng, z)
+        drawn = Replicator(structure, origin.prepared.data, tied_times(origin.prepared.data)).draw(
+            rng, z
+        )
         return to_table(origin.prepared, drawn.time, drawn.event)
 
     def plot_profile(
@@ -240,8 +247,7 @@ class Fit(Predictor):
 
     def _report(self, intervals: pd.DataFrame | None = None) -> Report:
         intervals = self.confint() if intervals is None else intervals
-        if "level" not in intervals.attrs:
-            raise DataError("intervals= must be a table from this fit's confint().")
+        self._check_intervals(intervals)
         level = intervals.attrs["level"]
         summary, dependence = self.summary(level=level), self.dependence(level=level)
         return fit_report(

@@ -6,7 +6,7 @@ import numpy as np
 
 from copmc.arrays import Floats
 from copmc.data import Prepared
-from copmc.errors import ConvergenceError, unknown_name, warn
+from copmc.errors import ConvergenceError, by_name, unknown_name, warn
 from copmc.estimation import Estimator, Solution
 from copmc.estimation.jackknife import jackknife
 from copmc.estimation.parametric import OneStage
@@ -32,8 +32,10 @@ def fit_model(
     structure = estimator.structure
     with Progress.quiet(not workers.progressbar):
         solution = estimator.solve()
-        if initial:
-            solution = estimator.restart(solution, _initial(structure, initial))
+        if initial is not None:
+            solution = estimator.restart(
+                solution, _initial(structure, by_name("initial=", initial))
+            )
         solution, higher = _search_elsewhere(estimator, solution)
         caveats += higher
     z, chosen = solution.z, variance or "model"

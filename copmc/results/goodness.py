@@ -21,7 +21,7 @@ from copmc.results.hypotheses import TestResult
 from copmc.results.records import Origin
 from copmc.results.resampling import Resampler
 from copmc.simulation import Replicator, generator
-from copmc.simulation.replicates import unweighted
+from copmc.simulation.replicates import tied_times, unweighted
 from copmc.structure import Structure
 
 BANDS = 5
@@ -104,7 +104,7 @@ def check_posterior(
 ) -> Check:
     """A posterior predictive check. Like all such, its p-value is conservative."""
     _require_pairs(data)
-    replicator, pairs = Replicator(structure, unweighted(data)), []
+    replicator, pairs = Replicator(structure, unweighted(data), tied_times(data)), []
     with Progress("Predictive check", len(draws)) as progress:
         for k, z in enumerate(draws):
             if (drawn := replicator.draw(generator(seed, k), z)).event.any():

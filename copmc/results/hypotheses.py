@@ -108,7 +108,9 @@ def covariate_test(
     if not encoder.columns:
         raise DataError("The model has no covariates to test.")
     known = {column: (column,) for column in encoder.columns} | dict(encoder.terms)
-    names = list(encoder.terms) if terms is None else [terms] if isinstance(terms, str) else terms
+    names = (
+        list(encoder.terms) if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    )
     for name in names or [""]:
         if name not in known:
             raise unknown_name("term", name, known)

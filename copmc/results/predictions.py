@@ -1,7 +1,8 @@
 """From a user's new data and times to tables of predictions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 
 from copmc.arrays import Floats
 from copmc.data import Schema, SurvivalData, encode
+from copmc.data.spelling import listing
+from copmc.data.table import Table
 from copmc.errors import DataError, check_level, warn
 from copmc.hazards import Hazards
 from copmc.likelihood import log_joint_survival
@@ -24,8 +27,15 @@ _CELLS = 30_000  # Times by subjects in one batch.
 
 def numbers(name: str, values: Any, schema: Schema | None = None) -> Floats:
     """An argument that holds times, as numbers in the model's unit."""
-    given = np.atleast_1d(np.asarray(values))
-    if given.dtype.kind == "m" or (given.size and isinstance(given.flat[0], pd.Timedelta)):
+    try:
+        given = np.atleast_1d(
+            np.asarray(
+                values.tolist() if getattr(values, "dtype", None) == np.dtype(object) else values
+            )
+        )
+    except ValueError:
+        given = np.array([None])
+    if given.dtype.kind == "m" or (given.size and isinstance(given.flat[0], timedelta)):
         if schema is None or schema.time_unit is None:
             raise DataError(f"{name} holds durations, but the model was fitted to plain numbers.")
         spans = pd.to_timedelta(given.ravel()) / pd.Timedelta(1, schema.time_unit)
@@ -55,6 +65,44 @@ def _blank_beyond(found: Floats, beyond: Any, ends: Floats) -> Floats:
     return np.where(beyond, np.nan, found)
 
 
+def _is_empty(given: Any) -> bool:
+    if isinstance(given, Mapping):
+        return all(np.size(column) == 0 for column in given.values())
+    return given is None or (
+        (isinstance(given, list) or hasattr(given, "shape")) and not len(given)
+    )
+
+
+def _subjects(
+    ensemble: Ensemble, schema: Schema, new: Any, given: Any, survived: Any
+) -> tuple[Conditional, pd.Index]:
+    # θ comes from the mates, so the new subjects may leave out its covariates.
+    variables = () if schema.dependence is None else schema.dependence.variables
+    stated = bool(variables) and new is not None and all(map(Table(new).matches, variables))
+    encoded = encode(schema if stated else replace(schema, dependence=None), new, outcomes=False)
+    labels, subjects = encoded.labels, encoded.data.singletons().select(encoded.order)
+    mates, cluster = None, np.zeros(len(labels), dtype=np.intp)
+    if not _is_empty(given):
+        observed = encode(schema, given, outcomes=True)
+        mates = Observed(ensemble.structure, observed.data, ensemble.z)
+        cluster, theirs = (
+            match_clusters(encoded, observed)[encoded.order],
+            observed.data.dependence_design,
+        )
+        if stated and theirs is not None and np.any(subjects.dependence_design != theirs[cluster]):
+            raise DataError(
+                f"The new subjects and their given mates differ in {listing(variables)}, which "
+                "sets the dependence and so must be the same throughout a cluster."
+            )
+    if isinstance(survived, pd.Series) and labels.is_unique and set(survived.index) == set(labels):
+        survived = survived.loc[labels]
+    so_far = np.array([-np.inf]) if survived is None else numbers("survived=", survived, schema)
+    if so_far.shape not in ((1,), (len(labels),)):
+        raise DataError(f"survived= must be one time, or one for each of {len(labels)} subjects.")
+    so_far = np.broadcast_to(so_far, len(labels))
+    return Conditional(ensemble.structure, subjects, so_far, mates, cluster), labels
+
+
 def predict(
     ensemble: Ensemble,
     schema: Schema,
@@ -69,22 +117,8 @@ def predict(
     """`at` holds times or probabilities, and `cells` is the work for one subject beyond those."""
     structure = ensemble.structure
     level = None if level is None else check_level(level)
-    # θ comes from the mates, so the new subjects need no covariates for it.
-    encoded = encode(replace(schema, dependence=None), new, outcomes=False)
-    count = len(encoded.labels)
-    mates, cluster = None, np.zeros(count, dtype=np.intp)
-    if given is not None and not (hasattr(given, "shape") and len(given) == 0):
-        observed = encode(schema, given, outcomes=True)
-        mates, cluster = (
-            Observed(structure, observed.data, ensemble.z),
-            match_clusters(encoded, observed),
-        )
-    so_far = numbers("survived=", 0.0 if survived is None else survived, schema)
-    if so_far.shape not in ((1,), (count,)):
-        raise DataError(f"survived= must be one time, or one for each of the {count} subjects.")
-    subjects = encoded.data.singletons().select(encoded.order)
-    so_far = np.broadcast_to(so_far, count)
-    conditional = Conditional(structure, subjects, so_far, mates, cluster[encoded.order])
+    conditional, labels = _subjects(ensemble, schema, new, given, survived)
+    count, subjects, so_far = len(labels), conditional.subjects, conditional.survived
 
     values, parts = at.to_numpy(), []
     batch = max(_CELLS // (len(values) + cells), 1)
@@ -95,7 +129,7 @@ def predict(
             progress.advance(len(chosen))
     found, ends = np.concatenate(parts, axis=-1), follow_up(structure, subjects)
     times = values[:, None] if at.name == "time" else found
-    return _table(_blank_beyond(found, (times > ends) | (so_far > ends), ends), at, encoded.labels)
+    return _table(_blank_beyond(found, (times > ends) | (so_far > ends), ends), at, labels)
 
 
 def joint_survival(
@@ -140,7 +174,7 @@ def joint_survival(
 def cluster_effects(
     ensemble: Ensemble, schema: Schema, data: SurvivalData, level: float
 ) -> pd.DataFrame:
-    observed = Observed(ensemble.structure, data, ensemble.z)
+    observed, level = Observed(ensemble.structure, data, ensemble.z), check_level(level)
     mean, lower, upper = ensemble.summarise(lambda z: observed.log_moment(z, 1), np.exp, level)
     (square,) = ensemble.summarise(lambda z: observed.log_moment(z, 2), np.exp, None)
     with np.errstate(all="ignore"):

@@ -10,6 +10,7 @@ import pandas as pd
 from copmc.data import Prepared, encode
 from copmc.errors import DataError, check_level
 from copmc.output import PathLike
+from copmc.progress import Progress
 from copmc.results import predictions, quantities
 from copmc.results.ensemble import Ensemble
 from copmc.results.goodness import Check
@@ -95,8 +96,11 @@ class Predictor(ABC):
         A Cox margin has only the average.
         """
         at, margin = self._times(times), self._description.structure.margin
-        if bandwidth is not None and not predictions.numbers("bandwidth=", bandwidth).all():
-            raise DataError("bandwidth= must be a positive time.")
+        if bandwidth is not None:
+            width = predictions.numbers("bandwidth=", bandwidth, self._description.schema)
+            if width.size > 1 or not width.all():
+                raise DataError("bandwidth= must be one positive time.")
+            bandwidth = width.item()
         if bandwidth is None and not margin.parametric:
             raise DataError(
                 "A Cox baseline is a step function, so its hazard exists only as an average. "
@@ -222,6 +226,7 @@ class Predictor(ABC):
         resamples: int = 199,
         random_seed: Seed = None,
         level: float = 0.95,
+        progressbar: bool = True,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """The correlation of mates' residuals, early to late, against data simulated from the fit.
@@ -232,7 +237,8 @@ class Predictor(ABC):
         from copmc.results.plots import residuals
 
         level = check_level(level)
-        return residuals.plot(self._check(resamples, random_seed), level, ax)
+        with Progress.quiet(not progressbar):
+            return residuals.plot(self._check(resamples, random_seed), level, ax)
 
     def write_report(self, path: PathLike, *, intervals: pd.DataFrame | None = None) -> None:
         """Write one self-contained HTML page with the tables and the plots that apply.

@@ -36,7 +36,7 @@ def hazard(
     if bandwidth is None:
         found = ensemble.summarise(_grid(subjects, times).log_hazard, np.exp, level)
     else:
-        first = np.maximum(times[:, None] - bandwidth, subjects.survived)
+        first = np.maximum(times[:, None] - bandwidth, np.maximum(subjects.survived, 0))
         last = np.minimum(
             times[:, None] + bandwidth, follow_up(subjects.structure, subjects.subjects)
         )
@@ -58,14 +58,16 @@ def restricted_mean(
     breaks: list[Any] = [
         [0.0],
         times,
-        subjects.survived,
+        np.maximum(subjects.survived, 0),
         *(margin.knots for margin in structure.margins),
     ]
     breaks += [] if episodes is None else [episodes.stop]
     nodes, weights = np.zeros(1), np.array([2.0])
     if structure.margin.parametric:
         nodes, weights = _NODES, _WEIGHTS
-        breaks += [end * 0.8 ** np.arange(110), np.linspace(0, end, 33)]
+        shortest = 1e-10 * min(end, *(margin.unit for margin in structure.margins))
+        steps = np.arange(np.log(end / shortest) / np.log(1.25) if end else 0)
+        breaks += [end * 0.8**steps, np.linspace(0, end, 33)]
     edges = np.unique(np.minimum(np.concatenate(breaks), end))
     half = np.diff(edges)[:, None] / 2
     grid = _grid(subjects, (edges[:-1, None] + half * (1 + nodes)).ravel())

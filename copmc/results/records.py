@@ -46,6 +46,17 @@ class Description:
                 notes.append(
                     margin.note if stratum is None else f"Stratum {stratum}: {margin.note}"
                 )
+        if (data.weight % 1).any():
+            notes.append(
+                "Weights are taken as counts. For survey weights the errors are not valid."
+            )
+        times = data.time[data.event]
+        share = np.unique(times[:: 1 + len(times) // 20_000], return_counts=True)[1]
+        if structure.copula.parameters and share @ (share - 1.0) > 0.04 * share.sum() ** 2:
+            notes.append(
+                "The times are heavily tied, but the model takes them to be exact. That can bias "
+                "theta. Bootstrap intervals allow for the ties."
+            )
         groups = kinds_of_cluster(prepared)
         return cls(structure, prepared.schema, counts, tuple(notes), fingerprint(data), *groups)
 

@@ -13,7 +13,7 @@ from copmc.estimation.estimator import RESAMPLE_TOLERANCE
 from copmc.parallel import Workers
 from copmc.results.records import Origin
 from copmc.simulation import Replicator, generator
-from copmc.simulation.replicates import unweighted
+from copmc.simulation.replicates import tied_times, unweighted
 
 type Statistic = Callable[[Estimator, Solution], Floats]
 
@@ -54,7 +54,7 @@ class Resampler:
         statistic: Statistic = _estimate,
     ) -> None:
         (structure, truth), estimator = origin.generating, origin.estimator
-        replicator = Replicator(structure, unweighted(estimator.data))
+        replicator = Replicator(structure, unweighted(estimator.data), tied_times(estimator.data))
         self._task = _Task(estimator, replicator, truth, seed, statistic)
         self._workers, self.tried, self.failed = workers, 0, 0
 

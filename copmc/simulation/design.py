@@ -11,7 +11,7 @@ import pandas as pd
 from copmc import copulas, margins
 from copmc.arrays import Floats, Groups
 from copmc.data import prepare
-from copmc.errors import DataError, whole_number
+from copmc.errors import DataError, by_name, whole_number
 from copmc.hazards import Hazards
 from copmc.simulation.censoring import exponential_rate
 from copmc.simulation.replicates import EventTimes, Seed, generator, seed_sequence
@@ -136,7 +136,10 @@ def _groups(rng: np.random.Generator, clusters: int | None, sizes: Any) -> Group
 
 def _columns(rng: np.random.Generator, given: Any, size: int, unit: str) -> dict[str, Any]:
     columns = {}
-    for name, source in ({} if given is None else given).items():
+    for name, source in by_name(
+        "covariates=" if unit == "subject" else "cluster_covariates=",
+        {} if given is None else given,
+    ).items():
         if name in _RESERVED:
             raise DataError(f'The simulated data have a column "{name}". Rename that covariate.')
         law = callable(source) or hasattr(source, "rvs")

@@ -60,17 +60,33 @@ class EventTimes:
 
 
 class Replicator:
-    """The same with the data's own censoring."""
+    """The same with the data's own censoring, and on a grid of times if one is given."""
 
-    def __init__(self, structure: Structure, data: SurvivalData) -> None:
+    def __init__(
+        self, structure: Structure, data: SurvivalData, grid: Floats | None = None
+    ) -> None:
         self.data, self.times = data, EventTimes(structure, data)
-        self.censoring = EstimatedCensoring(data)
+        self.censoring, self._smooth = EstimatedCensoring(data), structure.margin.parametric
+        self._grid = grid
+
+    def _on_grid(self, times: Floats, grid: Floats) -> Floats:
+        """The nearest time for a smooth margin, and the next for a step function."""
+        edges = np.append((grid[1:] + grid[:-1]) / 2, grid[-1]) if self._smooth else grid
+        moved = np.where(times > grid[-1], times, grid[np.searchsorted(edges[:-1], times)])
+        return moved if self.data.entry is None else np.where(moved > self.data.entry, moved, times)
 
     def draw(self, rng: np.random.Generator, z: Floats) -> SurvivalData:
         times, censoring = self.times.draw(rng, z), self.censoring.draw(rng)
+        times = times if self._grid is None else self._on_grid(times, self._grid)
         # A subject who never has the event is followed to the end of the study.
         censoring[np.isinf(times) & np.isinf(censoring)] = self.data.time.max()
         return self.data.with_outcomes(np.minimum(times, censoring), times <= censoring)
+
+
+def tied_times(data: SurvivalData) -> Floats | None:
+    """The event times if nearly all are tied. Replicates need such ties, which move estimates."""
+    grid, counts = np.unique(data.time[data.event], return_counts=True)
+    return grid if (counts == 1).sum() < 0.2 * counts.sum() else None
 
 
 def unweighted(data: SurvivalData) -> SurvivalData:

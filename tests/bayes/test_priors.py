@@ -27,6 +27,14 @@ def test_find_map_under_flat_priors_is_the_one_stage_fit():
     assert (np.abs(find_map(graph) - fitted.params) < 1e-3 * fitted.se).all()
 
 
+def test_pymc_samples_the_built_model():
+    built = model(herds("gumbel"), copula="gumbel")
+    options = {"tune": 200, "chains": 1, "random_seed": 1, "progressbar": False}
+    tree = pm.sample(300, model=built.build(), compute_convergence_checks=False, **options)
+    fitted = built.fit()
+    assert (abs(built.posterior_fit(tree).summary()["estimate"] - fitted.params) < fitted.se).all()
+
+
 def test_find_map_under_chosen_priors_is_the_penalised_fit():
     priors = {
         "lambda": pm.LogNormal.dist(-2, 0.3),
@@ -112,6 +120,11 @@ def test_a_maximum_on_the_edge_of_a_priors_support():
     assert fitted.params["theta"] == pytest.approx(0.3)
 
 
+def test_a_maximum_at_a_priors_kink_says_so():
+    with pytest.raises(copmc.ConvergenceError, match="kink"):
+        model().fit(priors={"beta": pm.Laplace.dist(0, 0.01)})
+
+
 def test_default_priors_are_free_of_units():
     data = herds()
     changed = data.assign(time=data["time"] * 365.25, x=1000 * data["x"] + 5)
@@ -140,6 +153,7 @@ def test_prior_draws():
         ({"theta": pm.Uniform.dist(-2, -1)}, "no density in that parameter's range"),
         ({"theta": pm.Poisson.dist(1)}, "continuous"),
         ({"beta": pm.Normal.dist(shape=3)}, r"one value for each"),
+        ({"beta": pm.Normal.dist(0, pm.HalfNormal.dist(1))}, "random variable among"),
         ("flat", "no proper distribution"),
     ],
 )

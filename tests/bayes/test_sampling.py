@@ -85,6 +85,8 @@ def test_loo_prefers_the_true_copula(posterior):
     ]
     with pytest.raises(copmc.DataError, match="another model"):
         model().posterior_fit(other)
+    with pytest.raises(copmc.DataError, match="another model"):
+        model(herds().eval("x = 10 * x")).posterior_fit(posterior)
 
 
 def test_the_censored_check_treats_censored_times_as_censored(posterior):
@@ -101,7 +103,7 @@ def test_the_censored_check_treats_censored_times_as_censored(posterior):
 
 
 def test_predictions_average_over_the_draws(posterior):
-    some = posterior.isel(draw=slice(200))
+    some = posterior.isel(chain=0, draw=slice(400))
     draws, fitted = some["posterior"], model().posterior_fit(some)
     survival = np.exp(-draws["lambda"] * 5 ** draws["rho"] * np.exp(draws["beta"].sum("covariate")))
     found = fitted.predict_survival_function({"z": 1, "x": 1}, 5, level=0.9).iloc[0]
