@@ -16,7 +16,16 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 # Enough of the suite to reach every dependency.
-TESTS = ["tests/data", "tests/estimation", "tests/results", "tests/bayes/test_sampling.py"]
+TESTS = [
+    "tests/data",
+    "tests/estimation/test_reference.py",
+    "tests/results/test_plots.py",
+    "tests/results/test_storage.py",
+    "tests/bayes/test_sampling.py::test_arviz_takes_the_result",
+    "tests/bayes/test_sampling.py::test_the_censored_check_treats_censored_times_as_censored",
+    "tests/bayes/test_priors.py::test_prior_draws",
+    "tests/test_parallel.py",
+]
 WITHOUT_EXTRAS = """
 import pathlib, copmc
 assert pathlib.Path(copmc.__file__).with_name("py.typed").exists()

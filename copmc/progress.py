@@ -3,10 +3,13 @@
 import sys
 import time
 from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from typing import Self
 
 _PATIENCE = 1.5  # Seconds before anything is shown.
 _LOG_PATIENCE, _LOG_INTERVAL = 4.0, 15.0  # The same, and between lines, where they go to a file.
+
+_inside = ContextVar("inside", default=False)
 
 
 def _watched() -> bool:
@@ -14,9 +17,7 @@ def _watched() -> bool:
 
 
 class Progress:
-    """Counts steps inside a `with` block. Only the outermost block of a process shows."""
-
-    _depth = 0
+    """Counts steps inside a `with` block. Only the outermost block of a thread shows."""
 
     def __init__(self, what: str, total: int | None = None, *, show: bool = True) -> None:
         self.what, self.total, self.done, self._show, self._shown = what, total, 0, show, False
@@ -27,8 +28,8 @@ class Progress:
         return cls("", show=False) if silent else nullcontext()
 
     def __enter__(self) -> Self:
-        self._show &= Progress._depth == 0 and sys.stderr is not None
-        Progress._depth += 1
+        self._show &= not _inside.get() and sys.stderr is not None
+        self._token = _inside.set(True)
         self._began = time.monotonic()
         self._next = self._began + (_PATIENCE if self._show and _watched() else _LOG_PATIENCE)
         return self
@@ -51,6 +52,6 @@ class Progress:
         self._next = now + (0.2 if self._shown else _LOG_INTERVAL)
 
     def __exit__(self, *exception: object) -> None:
-        Progress._depth -= 1
+        _inside.reset(self._token)
         if self._shown:
             sys.stderr.write(f"\r{'':<70}\r")
