@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info
 
 from copmc import DataError, parallel
 from copmc.parallel import Workers
-from copmc.progress import Progress
+from copmc.progress import Progress, _inside
 from tests.study.cluster import running_cluster
 
 
@@ -40,7 +40,7 @@ def test_threads_of_one_process_take_turns_and_restore_its_state():
         seen = list(pool.map(lambda k: parallel._run(task, (k,)), range(20)))
         assert threads(None) == before
     assert seen == [(1, {1})] * 20
-    assert Progress._depth == 0
+    assert not _inside.get()
 
 
 def test_a_killed_local_worker_is_reported():

@@ -50,11 +50,15 @@ def maximise(
             step, concave = _newton_step(here, free)
             # At a bound, correlation with others can push a parameter out against its gradient.
             if (outward := ((z <= lower) & (step < 0)) | ((z >= upper) & (step > 0))).any():
-                step, concave = _newton_step(here, free & ~outward)
+                step, concave = _newton_step(here, free := free & ~outward)
             gain = here.gradient @ step
             # Towards an infinite estimate the gain also vanishes, but the steps do not.
-            short = (np.abs(step) < 10 * tolerance * np.maximum(np.abs(z), 1)).all()
-            if concave and gain < tolerance**2 and short:
+            short = np.abs(step) < 10 * tolerance * np.maximum(np.abs(z), 1)
+            # A maximum a hair from a boundary is so flat on this scale that its step is all noise.
+            flat = bounded & (np.abs(z) > 9) & (gain < 1e-13)
+            curved = -here.hessian.diagonal() > 1e-14 * here.magnitude
+            settled = (short & curved) | flat | ~free
+            if concave and gain < tolerance**2 and settled.all():
                 return Maximum(np.clip(z + step, lower, upper), here)
 
             # On a log scale the way to a boundary is a series of unit steps, so these are doubled.
@@ -93,7 +97,7 @@ def _newton_step(at: Derivatives, free: Booleans) -> tuple[Floats, bool]:
     values, vectors = np.linalg.eigh(information / scale / scale[:, None])
     along = (at.gradient[free] / scale) @ vectors / np.maximum(np.abs(values), 1e-13)
     step[free] = vectors @ along / scale
-    return step, bool(values[0] > 1e-13 and diagonal.min() > 1e-14 * at.magnitude)
+    return step, bool(values[0] > 1e-13)
 
 
 def _failure(

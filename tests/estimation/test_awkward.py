@@ -80,6 +80,20 @@ def test_a_wrong_margin_does_not_leave_the_fit_on_a_lower_peak(copula, margin):
         assert built.fit().log_likelihood > max(others) - 1e-5
 
 
+@pytest.mark.filterwarnings("ignore:.*on its boundary:copmc.FitWarning")
+@pytest.mark.parametrize("copula", ["clayton", "gumbel", "frank"])
+def test_an_estimate_passes_smoothly_onto_the_boundary(copula):
+    """A weight on negatively dependent pairs tunes the estimate to within a hair of it."""
+    data = pd.concat([herds(), opposed().eval("cluster = cluster + 100").eval("time = time * 7")])
+    low, high = 1e-3, 50.0
+    for _ in range(45):
+        weight = np.where(data["cluster"] >= 100, middle := np.sqrt(low * high), 1.0)
+        found = fit(data.assign(w=weight), "two-stage", covariates=None, copula=copula, weights="w")
+        low, high = (middle, high) if found.kendall_tau > 0 else (low, middle)
+    assert found.kendall_tau < 1e-6
+    assert 1e-3 < low < high < 50
+
+
 def test_one_group_can_be_independent():
     data = pd.concat(
         [herds().assign(kind="a"), opposed().eval("cluster = cluster + 100").assign(kind="b")]
