@@ -1,6 +1,6 @@
 """How often `test_independence` rejects a true hypothesis at the 5% level.
 
-python studies/independence_level.py FOLDER [--datasets 2000] [--cores 1]
+python studies/independence_level.py FOLDER [--datasets 800] [--cores 1]
 """
 
 import warnings
@@ -40,12 +40,14 @@ def p_values(design: str, number: int) -> dict[str, Any]:
             columns = {"time": "time", "event": "event", "cluster": "cluster"}
             model = copmc.Model(data, **columns, covariates="z", copula=copula, margin=margin)
             fit = model.fit(method=method, variance="model")
-            found[f"{copula}, {name}"] = fit.test_independence(random_seed=rng).p_value
+            found[f"{copula}, {name}"] = fit.test_independence(
+                resamples=199, random_seed=rng
+            ).p_value
     return found
 
 
 def main() -> None:
-    results = collect(p_values, list(DESIGNS), arguments(__doc__, 2000)).set_index("cell")
+    results = collect(p_values, list(DESIGNS), arguments(__doc__, 800)).set_index("cell")
     rejected = (results.drop(columns="number") <= 0.05).groupby("cell")
     print(f"Per cent rejected, of {rejected.size().min()} data sets")
     print((100 * rejected.mean()).T.round(1).to_string())

@@ -63,7 +63,7 @@ def baseline(estimator: Semiparametric, solution: Solution) -> Baseline:
     G, relative = risk.running(fall), model.relative
     at_exit = -relative * G[risk.leave]
     at_exit[risk.events] += own
-    slot, cluster = np.append(risk.enter, risk.leave), np.tile(estimator.rows.codes, 2)
+    slot, cluster = np.append(risk.enter, risk.leave), np.tile(estimator.cluster, 2)
     changes = np.array(
         [np.append(relative * G[risk.enter], at_exit), np.append(relative, -relative)]
     )
@@ -71,7 +71,7 @@ def baseline(estimator: Semiparametric, solution: Solution) -> Baseline:
     def total(values: Floats) -> Floats:
         return risk.running(np.bincount(slot, weight[cluster] * values, risk.size))
 
-    stratum = np.tile(estimator.data.per_row(estimator.data.stratum), 2)
+    stratum = np.tile(estimator.data.per_row(estimator.data.stratum)[risk.order], 2)
     order = np.argsort(cluster * risk.size + slot)
     runs = Groups(np.unique((cluster * len(risk.strata) + stratum)[order], return_counts=True)[1])
     after = np.empty_like(changes)

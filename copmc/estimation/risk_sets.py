@@ -11,39 +11,40 @@ from copmc.data.survival import SurvivalData
 class RiskSets:
     """Slots are each stratum's distinct event times, after an empty slot that opens the stratum.
 
-    A row is at risk in the slots after `enter`, up to and including `leave`.
+    A row is at risk in the slots after `enter`, up to and including `leave`. All arrays of rows
+    are in the `order` of stratum and time, so that memory is read in sequence.
     """
 
     def __init__(self, data: SurvivalData, strata: int) -> None:
         episodes, stratum = data.episodes, data.per_row(data.stratum)
         stop = data.time if episodes is None else episodes.stop
-        self.events = np.flatnonzero(data.event)  # The rows that end in an event.
+        ends = data.event
         if episodes is not None:
-            self.events = episodes.subjects.last[self.events]
-        ends = np.zeros(len(stop), dtype=bool)
-        ends[self.events] = True
+            ends = np.zeros(len(stop), dtype=bool)
+            ends[episodes.subjects.last] = data.event
+        order = np.argsort(stop)
+        if strata > 1:
+            order = order[np.argsort(stratum[order].astype(np.int16), kind="stable")]
+        self.order, stop, ends = order, stop[order], ends[order]
+        self.events = np.flatnonzero(ends)  # The rows that end in an event.
 
         self.leave, self.enter = np.empty((2, len(stop)), dtype=np.intp)
         self.delayed = episodes is not None
         self.times: list[Floats] = []
         self.follow_up: list[float] = []
-        order = np.argsort(stop)
-        if strata > 1:
-            order = order[np.argsort(stratum[order].astype(np.int16), kind="stable")]
         offsets = [0]
-        for rows in np.split(order, np.cumsum(np.bincount(stratum, minlength=strata))[:-1]):
-            in_order = stop[rows]
-            times = in_order[ends[rows]]
+        for first, last in pairwise([0, *np.bincount(stratum, minlength=strata).cumsum()]):
+            rows = slice(first, last)
+            times = stop[rows][ends[rows]]
             times = times[np.diff(times, prepend=-1.0) > 0]
-            self.leave[rows] = offsets[-1] + np.searchsorted(times, in_order, "right")
+            self.leave[rows] = offsets[-1] + np.searchsorted(times, stop[rows], "right")
+            self.enter[rows] = offsets[-1]
             if episodes is not None:
-                passed = np.searchsorted(times, episodes.start[rows], "right")
-                self.enter[rows] = offsets[-1] + passed * (episodes.subjects.position[rows] > 0)
+                passed = np.searchsorted(times, episodes.start[order[rows]], "right")
+                self.enter[rows] += passed * (episodes.subjects.position[order[rows]] > 0)
             self.times.append(times)
-            self.follow_up.append(in_order[-1])
+            self.follow_up.append(stop[last - 1])
             offsets.append(offsets[-1] + len(times) + 1)
-        if episodes is None:
-            self.enter = np.take(offsets, stratum)
         self.strata = [slice(*pair) for pair in pairwise(offsets)]
         self.size = offsets[-1]
         self.event_slot = self.leave[self.events]

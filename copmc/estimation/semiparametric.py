@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from copmc.arrays import Floats, Groups
+from copmc.arrays import Floats
 from copmc.autodiff import Tape
 from copmc.data.survival import SurvivalData
 from copmc.estimation.estimator import Estimator, Solution, inverse_information
@@ -27,20 +27,23 @@ class Semiparametric(Estimator):
     def __init__(self, structure: Structure, data: SurvivalData) -> None:
         super().__init__(structure, data)
         self.risk = RiskSets(data, len(structure.margins))
-        self.design = np.ascontiguousarray(((data.design - structure.centre) / structure.scale).T)
-        self.rows = data.clusters  # The rows of each cluster.
-        if data.episodes is not None:
-            self.rows = Groups(data.clusters.sum(data.episodes.subjects.sizes))
+        design = ((data.design - structure.centre) / structure.scale).T
+        self.design = design.take(self.risk.order, axis=1)
+        self.cluster = data.per_row(data.clusters.codes)[self.risk.order]  # Of each sorted row.
         self._splits = np.cumsum([len(block.data.time) for block in self.blocks])[:-1]
 
     def _ties(self, weight: Floats) -> Ties:
         efron = self.structure.margin.options["ties"] == "efron"
-        return Ties(self.risk, self.rows.spread(weight), efron)
+        return Ties(self.risk, weight[self.cluster], efron)
 
     def _log_H(self, model: PartialLikelihood) -> Floats:
-        episodes = self.data.episodes
-        H = model.cumulative if episodes is None else episodes.subjects.sum(model.cumulative)
+        H, episodes = np.empty(len(self.cluster)), self.data.episodes
+        H[self.risk.order] = model.cumulative
+        H = H if episodes is None else episodes.subjects.sum(H)
         return np.log(np.maximum(H, np.exp(LOG_ZERO)))
+
+    def _by_cluster(self, rows: Floats) -> Floats:
+        return np.bincount(self.cluster, rows, len(self.data.clusters)).astype(float, copy=False)
 
     def first_stage(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:
         ties, part = self._ties(weight), self.structure.beta
@@ -81,7 +84,9 @@ class Semiparametric(Estimator):
         model, risk, structure = solution.first.model, self.risk, self.structure
         fixed = structure.fixed(solution.z)
         inverse = inverse_information(solution.first.derivatives.hessian, fixed[structure.beta])
-        beta = inverse @ self.rows.sum(model.scores())
+        beta = inverse @ np.reshape(
+            list(map(self._by_cluster, model.scores())), (-1, len(self.data.weight))
+        )
         if solution.second is None or solution.second.scores is None:
             return beta
         fall, own = model.jump_influence()
@@ -92,7 +97,7 @@ class Semiparametric(Estimator):
             rows = -model.relative * risk.while_at_risk(by_jump * fall)
             rows[risk.events] += by_jump[risk.event_slot] * own
             by_beta = self.design @ (sensitivity * model.cumulative) + slopes @ by_jump
-            score += self.rows.sum(rows) + by_beta @ beta
+            score += self._by_cluster(rows) + by_beta @ beta
         inverse = inverse_information(solution.second.hessian, fixed[structure.association])
         return np.vstack([beta, inverse @ scores])
 
@@ -107,7 +112,8 @@ class Semiparametric(Estimator):
                 tape.backward(block.given_margins(association, watched), block.data.weight)
             parts.append(watched.curvature)
         # A cumulative hazard of 0 stays 0 under any weights.
-        return self.data.per_row(np.hstack(parts) * np.exp(-log_H) * (log_H > LOG_ZERO + 1))
+        by_subject = np.hstack(parts) * np.exp(-log_H) * (log_H > LOG_ZERO + 1)
+        return self.data.per_row(by_subject).take(self.risk.order, axis=1)
 
     def model_covariance(self, solution: Solution) -> Floats:
         if solution.second is not None:

@@ -187,11 +187,14 @@ class Fit(Predictor):
     ) -> TestResult:
         """A likelihood-ratio test that allows for the boundary, for one or two stages.
 
-        `method` is `"asymptotic"` or `"bootstrap"`. The default is the first where it is valid.
+        `method` is `"asymptotic"` or `"bootstrap"`. By default the bootstrap is used where the
+        limit does not exist, or may be too conservative for a borderline result. Its default
+        seed comes from the data, so the same fit gives the same p-value.
         """
         origin, count = self._origin_for("this test"), whole_number("resamples", resamples, 19)
-        workers, seed = Workers(cores, scheduler, progressbar), seed_sequence(random_seed)
-        return hypotheses.independence_test(origin, method, count, seed, workers)
+        seed = int(self._description.fingerprint, 16) if random_seed is None else random_seed
+        workers = Workers(cores, scheduler, progressbar)
+        return hypotheses.independence_test(origin, method, count, seed_sequence(seed), workers)
 
     def test_covariates(
         self, terms: str | Sequence[str] | None = None, *, method: str = "wald"

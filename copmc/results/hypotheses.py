@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from copmc.arrays import Floats
+from copmc.data import SurvivalData
 from copmc.errors import DataError, unknown_name
 from copmc.estimation import Estimator, Solution
 from copmc.estimation.newton import maximise
@@ -62,39 +63,64 @@ def independence_test(
     its boundary half of the time, and otherwise adds one degree of freedom.
     """
     estimator, structure = origin.estimator, origin.estimator.structure
+    if method not in (None, "asymptotic", "bootstrap"):
+        raise unknown_name("method", method, ("asymptotic", "bootstrap"))
     if not structure.copula.parameters:
         raise DataError("The model is the independence copula already. Fit another to test it.")
     if estimator.penalty is not None:
         raise DataError("Priors keep θ off its boundary, so this test needs a fit without them.")
-    regular = len(structure.copula.parameters) == 1 and structure.saturated
-    method = method or ("asymptotic" if regular else "bootstrap")
-    if method not in ("asymptotic", "bootstrap"):
-        raise unknown_name("method", method, ("asymptotic", "bootstrap"))
     statistic = float(_ratio(estimator, origin.solution)[0])
     result = partial(TestResult, hypothesis="Independence", statistic=statistic)
-    if method == "asymptotic":
-        if not regular:
-            raise DataError(
-                "Under independence some of this model's parameters have no effect, so the "
-                'likelihood ratio has no chi-squared limit. Use method="bootstrap".'
-            )
+    if len(structure.copula.parameters) == 1 and structure.saturated:
         groups = len(structure.contrast)
         tails = (
             math.comb(groups, k) * _chi_squared_tail(statistic, k) for k in range(1, groups + 1)
         )
         p_value = sum(tails) / 2**groups if statistic else 1.0
-        return result(p_value=p_value, reference="likelihood ratio, mixture of chi-squared laws")
+        if method == "asymptotic" or (method is None and _limit_serves(estimator.data, p_value)):
+            return result(
+                p_value=p_value, reference="likelihood ratio, mixture of chi-squared laws"
+            )
+    elif method == "asymptotic":
+        raise DataError(
+            "Under independence some of this model's parameters have no effect, so the "
+            'likelihood ratio has no chi-squared limit. Use method="bootstrap".'
+        )
+    beyond, done = _exceedances(origin, statistic, count, method is None, seed, workers)
+    return result(
+        p_value=(1 + beyond) / (1 + done), reference=f"likelihood ratio, {done} resamples"
+    )
 
+
+def _limit_serves(data: SurvivalData, p_value: float) -> bool:
+    """In larger clusters the limit is conservative, which matters only for a borderline p-value."""
+    cannot_simulate = (data.weight % 1).any() or data.subject_weight.sum() > 50_000
+    return bool(data.clusters.sizes.max() <= 3 or not 1e-4 < p_value < 0.25 or cannot_simulate)
+
+
+def _exceedances(
+    origin: Origin,
+    statistic: float,
+    count: int,
+    stop_early: bool,
+    seed: np.random.SeedSequence,
+    workers: Workers,
+) -> tuple[int, int]:
+    """How many of how many data sets simulated under independence reach the statistic."""
+    estimator, structure = origin.estimator, origin.estimator.structure
     part, z = structure.association, origin.solution.z
     null = estimator.on(structure.independent(), estimator.data).solve(None, z[structure.marginal])
     floor = np.array([parameter.start for parameter in structure.working[part]])
     floor[: len(structure.contrast) if structure.saturated else 1] = -30.0
     under_null = replace(origin, solution=replace(origin.solution, z=np.append(null.z, floor)))
-    resampler = Resampler(under_null, seed, workers, _ratio)
-    simulated = resampler.run("Independence test", np.tile(floor, (count, 1)))
+    resampler, beyond, done = Resampler(under_null, seed, workers, _ratio), 0, 0
+    # A large p-value needs few digits: stop once it is clearly above 5%.
+    while resampler.tried < count and not (stop_early and beyond >= max(20, 0.1 * done)):
+        batch = min(max(resampler.tried, 100) if stop_early else count, count - resampler.tried)
+        simulated = resampler.run("Independence test", np.tile(floor, (batch, 1)))
+        beyond, done = beyond + int((simulated >= statistic).sum()), done + len(simulated)
     resampler.finish()
-    p_value = (1 + int((simulated >= statistic).sum())) / (1 + len(simulated))
-    return result(p_value=p_value, reference=f"likelihood ratio, {len(simulated)} resamples")
+    return beyond, done
 
 
 def covariate_test(

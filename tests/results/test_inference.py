@@ -98,6 +98,25 @@ def test_independence_halves_the_chi_squared_tail(margin, method):
     assert fitted.test_independence(method="bootstrap", resamples=19, random_seed=1).p_value == 0.05
 
 
+@pytest.mark.filterwarnings("ignore:.*on its boundary:copmc.FitWarning")
+def test_a_borderline_result_in_large_clusters_is_calibrated():
+    borderline = 0
+    for seed in range(6):
+        params = {"lambda": 1, "rho": 1, "theta": 0.03}
+        fitted = fit(
+            copmc.simulate(clusters=40, sizes=25, params=params, random_seed=seed), covariates=None
+        )
+        limit, default = (
+            fitted.test_independence(method=m, resamples=99) for m in ("asymptotic", None)
+        )
+        if 1e-4 < limit.p_value < 0.25:
+            borderline += 1
+            assert default == fitted.test_independence(method="bootstrap", resamples=99)
+        else:
+            assert default == limit
+    assert borderline
+
+
 def test_covariates():
     data = herds().assign(level=lambda frame: np.resize(list("abc"), len(frame)))
     full, reduced = fit(data, covariates="z + level"), fit(data, covariates="z")
