@@ -26,6 +26,8 @@ TESTS = [
     "tests/bayes/test_priors.py::test_prior_draws",
     "tests/test_parallel.py",
 ]
+# Old releases use what their own dependencies have since deprecated.
+OLD_LIBRARIES = ["-W", "ignore::DeprecationWarning"]
 WITHOUT_EXTRAS = """
 import pathlib, copmc
 assert pathlib.Path(copmc.__file__).with_name("py.typed").exists()
@@ -88,7 +90,7 @@ def main() -> None:
             )
             run(environment / "bin" / "copmc", "demo", cwd=folder)
             if "pytest" in requirements:
-                run(python, "-m", "pytest", "--quiet", *TESTS, cwd=folder / "clone")
+                run(python, "-m", "pytest", "--quiet", *OLD_LIBRARIES, *TESTS, cwd=folder / "clone")
             else:
                 run(python, "-c", WITHOUT_EXTRAS, cwd=folder)
             shutil.rmtree(environment)

@@ -13,6 +13,7 @@ from scipy import stats
 import copmc
 
 SEED = 1988
+RESAMPLES = 39  # With 40 ranks, a p-value of at most 0.05 has a chance of exactly 5%.
 DESIGNS = {"200 pairs": (200, 2), "50 clusters of 2 to 50": (50, range(2, 51))}
 ESTIMATORS = {
     "one-stage": ("weibull", "one-stage"),
@@ -41,7 +42,7 @@ def p_values(design: str, number: int) -> dict[str, Any]:
             model = copmc.Model(data, **columns, covariates="z", copula=copula, margin=margin)
             fit = model.fit(method=method, variance="model")
             found[f"{copula}, {name}"] = fit.test_independence(
-                resamples=199, random_seed=rng
+                resamples=RESAMPLES, random_seed=rng
             ).p_value
     return found
 

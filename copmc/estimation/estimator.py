@@ -148,8 +148,9 @@ class Estimator(ABC):
     def association_start(self, start: Floats | None) -> Floats:
         """Away from the edges, where the likelihood is too flat to show the way."""
         part = self.structure.association
-        default = np.array([parameter.start for parameter in self.structure.working[part]])
-        return default if start is None else np.where(np.abs(start[part]) < 9, start[part], default)
+        if start is None:
+            return np.array([parameter.start for parameter in self.structure.working[part]])
+        return np.where(np.abs(start[part]) < 9, start[part], 4.5 * np.sign(start[part]))
 
 
 def inverse_information(hessian: Floats, fixed: Booleans) -> Floats:
