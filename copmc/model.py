@@ -113,7 +113,7 @@ class Model:
                 margins it is the jackknife up to 200 clusters, and the sandwich above that.
             priors: `"default"`, or a mapping as in `build`, gives the penalised MAP.
             initial: Values of the copula's parameters to search from. It serves only to reach a
-                second maximum, which the PVF can have. A warning then gives the values.
+                second maximum, of which a warning then tells, with the values.
             cores: Local processes for the jackknife.
             scheduler: The address of a Dask scheduler to use instead.
             progressbar: Whether long work shows its progress.

@@ -38,7 +38,9 @@ def p_values(cell: str, number: int) -> dict[str, Any]:
     for copula in THETA if number % 4 == 0 else [truth]:
         columns = {"time": "time", "event": "event", "cluster": "cluster"}
         model = copmc.Model(data, **columns, covariates="z", copula=copula, margin=margin)
-        test = model.fit(variance="model").test_fit(resamples=RESAMPLES, random_seed=rng)
+        test = model.fit(variance="model").test_fit(
+            resamples=RESAMPLES, random_seed=rng, progressbar=False
+        )
         found[copula] = test.p_value
     return found
 

@@ -96,20 +96,16 @@ def _initial(structure: Structure, initial: Mapping[str, float]) -> list[float |
 
 
 def _search_elsewhere(estimator: Estimator, solution: Solution) -> tuple[Solution, list[str]]:
-    """The best maximum from the copula's other starts, and any warning about one.
+    """Search from further starts. Margins that fit poorly can raise a second peak of θ.
 
-    With two parameters, another maximum is in effect another family. The fit then stays with the
-    one that the two-stage estimate leads to, and the choice is left to the user.
+    A family's `other_starts` lie where it becomes in effect another family. A higher maximum there
+    gets a warning, and the choice is the user's. With one parameter and few clusters, where second
+    peaks are common and cheap to look for, the highest of all is taken.
     """
-    copula, found = estimator.structure.copula, []
-    starts, data = copula.other_starts, estimator.data
-    # With few clusters, margins that fit poorly can trade against θ and raise a second peak.
-    if (
-        isinstance(estimator, OneStage)
-        and len(copula.parameters) == 1
-        and len(data.clusters) < 100
-        and len(data.time) < 5_000
-    ):
+    copula, data, found = estimator.structure.copula, estimator.data, []
+    few = len(copula.parameters) == 1 and len(data.clusters) < 100 and len(data.time) < 5_000
+    starts = copula.other_starts
+    if few and isinstance(estimator, OneStage):
         starts = ((-3.0,), *(starts or [(1.5,)]))
     for eta in starts if estimator.penalty is None else ():
         try:
@@ -117,11 +113,11 @@ def _search_elsewhere(estimator: Estimator, solution: Solution) -> tuple[Solutio
         except ConvergenceError:
             continue
         gain = estimator.log_likelihood(other) - estimator.log_likelihood(solution)
-        if len(eta) == 1 and gain > 1e-6:
+        if few and gain > 1e-6:
             solution = other
-        elif gain > 0.01:
+        elif gain > 0.01 and not found:
             pairs = zip(copula.parameters, eta, strict=True)
-            rounded = {p.name: float(f"{p.constrain(value):.2g}") for p, value in pairs}
+            rounded = {p.name: float(f"{p.constrain(value):.4g}") for p, value in pairs}
             values = ", ".join(f"{name}={value:g}" for name, value in rounded.items())
             found.append(
                 f"This is a local maximum. The log-likelihood has another, higher by {gain:.2f}, "

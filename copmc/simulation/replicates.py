@@ -84,9 +84,9 @@ class Replicator:
 
 
 def tied_times(data: SurvivalData) -> Floats | None:
-    """The event times if nearly all are tied. Replicates need such ties, which move estimates."""
-    grid, counts = np.unique(data.time[data.event], return_counts=True)
-    return grid if (counts == 1).sum() < 0.2 * counts.sum() else None
+    """The event times if they are much tied. Replicates need such ties, which move estimates."""
+    grid = np.unique(data.time[data.event])
+    return grid if 0 < 3 * len(grid) <= data.event.sum() else None
 
 
 def unweighted(data: SurvivalData) -> SurvivalData:

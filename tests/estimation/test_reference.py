@@ -59,8 +59,17 @@ def test_the_pvf_reference_is_a_local_maximum():
     columns = {"time": "Time", "event": "Status", "cluster": "Herd", "covariates": "Heifer"}
     pvf, gumbel = (copmc.Model(table("insem.csv"), **columns, copula=c) for c in ("pvf", "gumbel"))
     with pytest.warns(
-        copmc.FitWarning, match=r"higher by 15.*initial=dict\(theta=150, alpha=0.62\)"
+        copmc.FitWarning, match=r"higher by 15.*initial=dict\(theta=148.4, alpha=0.6225\)"
     ):
         pvf.fit()
-    higher = pvf.fit(initial={"theta": 150, "alpha": 0.62})
+    higher = pvf.fit(initial={"theta": 148.4, "alpha": 0.6225})
     assert higher.log_likelihood > gumbel.fit().log_likelihood
+
+
+def test_the_inverse_gaussian_reference_is_a_local_maximum():
+    columns = {"time": "Time", "event": "Status", "cluster": "Herd", "covariates": "Heifer"}
+    built = copmc.Model(table("insem.csv"), **columns, copula="inverse_gaussian")
+    with pytest.warns(copmc.FitWarning, match=r"local maximum.*initial=dict\(theta=54.6\)"):
+        nearest = built.fit()
+    higher = built.fit(initial={"theta": 54.6})
+    assert built.log_likelihood(higher.params) > nearest.log_likelihood + 0.01
