@@ -12,8 +12,8 @@ from typing import Any
 from copmc.errors import DataError, whole_number
 from copmc.progress import Progress
 
-# Thread limits, warning filters and the depth of `Progress` belong to the whole process, and
-# PyTensor builds graphs unsafely in threads. So a Dask worker's threads take turns.
+# Thread limits and warning filters belong to the whole process, and PyTensor does not promise that
+# threads can build graphs at once. So a Dask worker's threads take turns.
 _TURN = threading.RLock()
 _PATIENCE = 10.0  # Seconds to wait for a scheduler, and then for its first worker.
 
