@@ -37,12 +37,14 @@ def model(data: pd.DataFrame, copula: str) -> pm.Model:
     def by_cluster(values: Any) -> Any:
         return pt.zeros(len(labels))[cluster].inc(values)
 
+    # From the default start, a Clayton chain can stick at a minor mode with θ near 9.
     with pm.Model() as built:
-        rate, rho = pm.LogNormal("lambda", -6, 3), pm.LogNormal("rho", 0, 1)
+        rate = pm.LogNormal("lambda", -6, 3, initval=0.001)
+        rho = pm.LogNormal("rho", 0, 1)
         log_H = pt.log(rate) + rho * log_time + pm.Normal("beta", 0, 2.5) * z
         log_hazard, H = log_H + pt.log(rho) - log_time, pt.exp(log_H)
         if copula == "clayton":
-            theta = pm.HalfNormal("theta", 2)
+            theta = pm.HalfNormal("theta", 2, initval=0.2)
             s, log_slope = by_cluster(pt.expm1(theta * H) / theta), theta * H
             rising = d * pt.log(theta) + pt.gammaln(1 / theta + d) - pt.gammaln(1 / theta)
             derivative = rising - (1 / theta + d) * pt.log1p(theta * s)

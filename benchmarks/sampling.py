@@ -4,6 +4,7 @@ import json
 import statistics
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 
 import copmc
@@ -19,6 +20,7 @@ def measure(who: str, copula: str, draws: int, seed: int) -> dict[str, float]:
 
     from benchmarks import plain_pymc
 
+    warnings.simplefilter("ignore" if draws < 100 else "default", copmc.FitWarning)
     cows = insemination()
     options = {"tune": draws, "chains": 2, "random_seed": seed, "progressbar": False}
     began = time.perf_counter()
