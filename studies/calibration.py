@@ -7,7 +7,6 @@ same priors. If all of that is right, each true value's rank among its posterior
 """
 
 import warnings
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,16 +21,12 @@ SEED = 2017
 KEPT, THINNING, BINS = 99, 4, 10
 MARGIN = {"lambda": stats.lognorm(0.5), "rho": stats.lognorm(0.3), "beta[z]": stats.norm(0, 0.7)}
 THETA = {"clayton": stats.lognorm(0.8), "gumbel": stats.beta(4, 2)}
-
-
-@cache
-def priors(copula: str) -> dict[str, Any]:
-    return {
-        "lambda": pm.LogNormal.dist(0, 0.5),
-        "rho": pm.LogNormal.dist(0, 0.3),
-        "beta[z]": pm.Normal.dist(0, 0.7),
-        "theta": pm.LogNormal.dist(0, 0.8) if copula == "clayton" else pm.Beta.dist(4, 2),
-    }
+PRIORS = {
+    "lambda": pm.LogNormal.dist(0, 0.5),
+    "rho": pm.LogNormal.dist(0, 0.3),
+    "beta[z]": pm.Normal.dist(0, 0.7),
+}
+THETA_PRIOR = {"clayton": pm.LogNormal.dist(0, 0.8), "gumbel": pm.Beta.dist(4, 2)}
 
 
 def ranks(copula: str, number: int) -> dict[str, Any]:
@@ -55,7 +50,7 @@ def ranks(copula: str, number: int) -> dict[str, Any]:
             KEPT * THINNING,
             tune=150,
             chains=1,
-            priors=priors(copula),
+            priors=PRIORS | {"theta": THETA_PRIOR[copula]},
             random_seed=rng,
             progressbar=False,
         )

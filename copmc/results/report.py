@@ -97,15 +97,17 @@ def _errors(structure: Structure, estimate: Estimate) -> str:
 
 
 def _advice(description: Description, estimate: Estimate, dependence: pd.DataFrame) -> list[str]:
-    """Where simulation shows the Wald interval for θ to cover too seldom, or there is none."""
+    """Where simulation shows Wald intervals to cover too seldom, or θ has none."""
     if not description.structure.copula.parameters or estimate.penalised:
         return []
     clusters, tau = description.counts["clusters"], dependence["tau"]
     how = 'confint(method="bootstrap") or --intervals bootstrap'
-    if estimate.method == "two-stage" and (clusters < 100 or (clusters < 500 and tau.max() > 0.15)):
+    large = description.counts["subjects"] >= 5 * clusters
+    enough = 2000 if large and not description.structure.margin.parametric else 500
+    if estimate.method == "two-stage" and clusters < (enough if tau.max() > 0.15 else 100):
         return [
-            "With this many clusters and this dependence, a two-stage theta is biased towards "
-            f"independence and its Wald interval covers too seldom. Prefer {how}."
+            "With this many clusters and this dependence, two-stage Wald intervals can cover too "
+            f"seldom, above all for theta, which is biased towards independence. Prefer {how}."
         ]
     if not (dependence["tau_lower"] > tau / 4).all():
         return [f"The dependence is near a boundary, where Wald intervals are poor. Prefer {how}."]
