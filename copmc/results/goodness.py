@@ -25,6 +25,7 @@ from copmc.simulation.replicates import tied_times, unweighted
 from copmc.structure import Structure
 
 BANDS = 5
+_FINITE = 1 - 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,26 +78,53 @@ def _require_pairs(data: SurvivalData) -> None:
         )
 
 
+def _mirrored(estimate: Floats, refits: Floats, structure: Structure) -> Floats:
+    """Copula parameters that may have led to the estimate: the refits, reflected about it."""
+    seen = 2 * np.arctanh(np.clip(np.vstack([estimate, refits]), -_FINITE, _FINITE))
+    mirrored = 2 * np.arctanh(np.clip(2 * estimate - refits, -_FINITE, _FINITE))
+    # Not far beyond what has been seen, since near-perfect dependence cannot be fitted.
+    mirrored = np.clip(mirrored, seen.min(axis=0) - 1, seen.max(axis=0) + 1)
+    return np.clip(mirrored, *(bound[structure.association] for bound in structure.bounds))
+
+
+def _trend(correlations: Floats, estimates: Floats, truths: Floats) -> Floats:
+    """The intercept and slopes of what the true parameters add, measured by their estimates.
+
+    Least squares would also fit the noise that the correlations share with a two-stage estimate.
+    The data cannot shed that noise, so the test would reject too often. Hence the truths serve as
+    instruments. A small share of the estimates keeps the slopes finite where those are weak
+    (Fuller, 1977), as on a boundary.
+    """
+    design, known = (np.column_stack([np.ones(len(x)), x - x[0]]) for x in (estimates, truths))
+    explained = known @ np.linalg.lstsq(known, design, rcond=1e-7)[0]
+    instruments = explained + (design - explained) / len(design)
+    return np.linalg.lstsq(instruments.T @ design, instruments.T @ correlations, rcond=1e-12)[0]
+
+
 def check_fit(origin: Origin, count: int, seed: np.random.SeedSequence, workers: Workers) -> Check:
-    """A parametric bootstrap, conditional on the estimate of θ through a regression on it."""
-    estimator, solution = origin.estimator, origin.solution
+    """A parametric bootstrap of the correlations, less their trend in the copula's parameters."""
+    estimator, structure = origin.estimator, origin.estimator.structure
     _require_pairs(estimator.data)
     resampler = Resampler(origin, seed, workers, _statistic)
-    fitted = np.tile(solution.z[estimator.structure.association], (count, 1))
-    rows = np.vstack([_statistic(estimator, solution), resampler.run("Fit test", fitted)])
+    own, fitted = _statistic(estimator, origin.solution), origin.solution.z[structure.association]
+    pilot = resampler.run("Fit test", np.tile(fitted, (count // 3, 1)))
+    mirrored = _mirrored(own[BANDS:], pilot[:, BANDS:], structure)
+    mirrored = mirrored[np.arange(count - count // 3) % len(pilot)]
+    others, truths = resampler.run_with_truths("Fit test", mirrored)
     resampler.finish()
     # The data enter the regression like any resample, which keeps all rows exchangeable.
-    design = np.column_stack([np.ones(len(rows)), rows[:, BANDS:] - rows[0, BANDS:]])
-    coefficients = np.linalg.lstsq(design, rows[:, :BANDS], rcond=1e-7)[0]
-    residuals = rows[:, :BANDS] - design @ coefficients
+    rows = np.vstack([own, pilot, others])
+    truths = np.tanh(np.vstack([np.tile(fitted, (1 + len(pilot), 1)), truths]) / 2)
+    trend = _trend(rows[:, :BANDS], rows[:, BANDS:], truths)
+    residuals = rows[:, :BANDS] - trend[0] - (rows - own)[:, BANDS:] @ trend[1:]
     distances = _distances(residuals, residuals)
     result = TestResult(
-        hypothesis=f"The {estimator.structure.copula.name} copula fits",
+        hypothesis=f"The {structure.copula.name} copula fits",
         statistic=float(distances[0]),
         p_value=float((distances >= distances[0]).mean()),
         reference=f"parametric bootstrap, {len(rows) - 1} resamples",
     )
-    return Check(rows[0, :BANDS], coefficients[0] + residuals[1:], result)
+    return Check(rows[0, :BANDS], trend[0] + residuals[1:], result)
 
 
 def check_posterior(

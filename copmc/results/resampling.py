@@ -60,6 +60,10 @@ class Resampler:
 
     def run(self, what: str, associations: Floats) -> Floats:
         """One resample for each row of copula parameters. Those that cannot be fitted drop out."""
+        return self.run_with_truths(what, associations)[0]
+
+    def run_with_truths(self, what: str, associations: Floats) -> tuple[Floats, Floats]:
+        """The same, and the rows of copula parameters that remain."""
         function = partial(self._task.run, associations, self.tried)
         results = self._workers.map(what, function, len(associations))
         kept = [k for k, result in enumerate(results) if result is not None]
@@ -70,7 +74,7 @@ class Resampler:
                 f"{self.failed} of {self.tried} simulated data sets could not be fitted, so the "
                 "bootstrap would mislead. The data are too few for this model: simplify it."
             )
-        return np.array([results[k] for k in kept])
+        return np.array([results[k] for k in kept]), associations[kept]
 
     def finish(self) -> tuple[str, ...]:
         """Warn of the resamples that dropped out, and return what was said."""

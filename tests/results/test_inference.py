@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import copmc
+from copmc.results.goodness import _trend
 from tests.estimation.test_awkward import opposed
 from tests.examples import ESTIMATORS, fit, herds, model
 from tests.shared import SHARED, needs_shared
@@ -140,6 +141,34 @@ def test_the_fit_test_tells_the_families_apart(truth, wrong):
     data, options = herds(truth, 250), {"resamples": 99, "random_seed": 1}
     assert fit(data, margin="cox", copula=wrong).test_fit(**options).p_value == 0.01
     assert fit(data, margin="cox", copula=truth).test_fit(**options).p_value > 0.01
+
+
+def test_the_fit_test_does_not_take_shared_noise_for_a_trend():
+    rng = np.random.default_rng(1)
+    truth, noise = rng.standard_normal((2, 20_000, 1))
+    # Least squares on the estimate would give (0.5 + 2)/2.
+    trend = _trend(0.5 * truth + 2 * noise, truth + noise, truth)
+    assert trend[1, 0] == pytest.approx(0.5, abs=4 * 1.5 / np.sqrt(20_000))
+    # With one truth only, least squares is all there is.
+    assert _trend(2 * noise, noise, 0 * truth)[1, 0] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("clusters", "size", "margin", "method", "advised"),
+    [
+        (60, 6, "weibull", "one-stage", False),
+        (60, 6, "weibull", "two-stage", True),
+        (600, 6, "weibull", "two-stage", False),
+        (600, 6, "cox", "two-stage", True),
+        (600, 2, "cox", "two-stage", False),
+    ],
+)
+def test_the_report_advises_the_bootstrap_where_wald_is_poor(
+    clusters, size, margin, method, advised
+):
+    params = {"lambda": 0.05, "rho": 1.4, "theta": 1.0}
+    data = copmc.simulate(clusters=clusters, sizes=size, params=params, random_seed=1)
+    assert ("bootstrap" in str(fit(data, method, covariates=None, margin=margin))) == advised
 
 
 def test_compare_ranks_by_aic():
