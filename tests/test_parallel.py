@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info
 
 from copmc import DataError, parallel
 from copmc.parallel import Workers
-from copmc.progress import Progress, _inside
+from copmc.progress import _inside
 from tests.study.cluster import running_cluster
 
 

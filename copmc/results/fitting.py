@@ -102,7 +102,8 @@ def _search_elsewhere(estimator: Estimator, solution: Solution) -> tuple[Solutio
     gets a warning, and the choice is the user's. With one parameter and few clusters, where second
     peaks are common and cheap to look for, the highest of all is taken.
     """
-    copula, data, found = estimator.structure.copula, estimator.data, []
+    copula, data = estimator.structure.copula, estimator.data
+    found: list[str] = []
     few = len(copula.parameters) == 1 and len(data.clusters) < 100 and len(data.time) < 5_000
     starts = copula.other_starts
     if few and isinstance(estimator, OneStage):
