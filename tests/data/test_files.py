@@ -2,6 +2,8 @@ import bz2
 import gzip
 import lzma
 import sys
+import zipfile
+from pathlib import Path
 
 import pandas as pd
 import pyreadstat
@@ -168,3 +170,21 @@ def test_an_absent_file_or_extra(saved, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyreadstat", None)
     with pytest.raises(DataError, match=r'pip install "\.\[formats\]"'):
         read(saved("$FL2"))
+
+
+@pytest.mark.parametrize("suffix", ["xls", "sas7bdat"])
+def test_formats_that_no_dependency_writes(suffix):
+    """`herds()` as xlwt and R's haven save it."""
+    assert_same(prepared(Path(__file__).parent / "saved" / f"herds.{suffix}"), prepared(herds()))
+
+
+def test_spss_portable(tmp_path):
+    data, path = herds().assign(breed=lambda frame: frame["breed"].str[:3]), tmp_path / "herds.por"
+    pyreadstat.write_por(data.astype({"breed": object, "farm": object}), str(path))
+    assert_same(prepared(path), prepared(data))
+
+
+def test_zipped_text(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "herds.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("herds.csv", CSV)
+    assert_same(prepared(path), prepared(herds()))
