@@ -41,7 +41,7 @@ def test_dependence_without_an_estimate(columns, message):
 
 
 def test_a_dependence_group_of_singletons():
-    frame = herds().assign(herd=lambda f: f.herd.where(f.farm == "north", f.index + 100))
+    frame = herds().assign(herd=lambda f: f.herd.where(f.farm == "north", np.arange(100, 172)))
     with pytest.raises(DataError, match=r"two or more.*farm"):
         check_estimable(prepared(frame, dependence="farm"), dependence=True, priors=False)
 

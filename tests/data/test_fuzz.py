@@ -72,6 +72,6 @@ def test_cells():
             cells = with_value(frame, column, 0, None)[column].tolist()
             cells[0] = values[0]
         series = pd.Series(cells, dtype=object)
-        with suppress(TypeError, ValueError, OverflowError):
+        with suppress(TypeError, ValueError, OverflowError), np.errstate(invalid="ignore"):
             series = rng.choice([series.copy, series.infer_objects, series.convert_dtypes])()
         use(frame.assign(**{column: series}), missing=rng.choice(["raise", "drop"]), **options)
