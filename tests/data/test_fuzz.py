@@ -4,6 +4,7 @@ import datetime
 import os
 import random
 from contextlib import suppress
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,6 @@ def test_cells():
             cells = with_value(frame, column, 0, None)[column].tolist()
             cells[0] = values[0]
         series = pd.Series(cells, dtype=object)
-        with suppress(TypeError, ValueError, OverflowError), np.errstate(invalid="ignore"):
+        with suppress(TypeError, ValueError, OverflowError), catch_warnings(action="ignore"):
             series = rng.choice([series.copy, series.infer_objects, series.convert_dtypes])()
         use(frame.assign(**{column: series}), missing=rng.choice(["raise", "drop"]), **options)
