@@ -30,7 +30,11 @@ class Labels:
     def column(self, *, categorical: bool = False) -> Any:
         """For a table from which `read_labels` gets these labels again, in this order."""
         if categorical or self.levels.dtype == object:
-            return pd.Categorical.from_codes(self.codes, pd.Index(self.levels.tolist()))
+            try:
+                levels = pd.Index(self.levels.tolist())
+            except OverflowError:  # pandas 2, for a whole number beyond the range of a float.
+                levels = pd.Index(self.levels, dtype=object)
+            return pd.Categorical.from_codes(self.codes, levels)
         return self.levels[self.codes]
 
 
