@@ -81,6 +81,11 @@ def test_combination(copula, margin, option, tmp_path):
             with pytest.raises(copmc.DataError, match=r"no full likelihood|biased"):
                 built.fit(method=method)
             continue
+        if (copula, margin, option, method) == ("amh", "lognormal", "trend", "two-stage"):
+            # On these data the profile likelihood rises without end as the slope falls.
+            with pytest.raises(copmc.ConvergenceError, match="no finite estimate"):
+                built.fit(method=method)
+            continue
         fitted = built.fit(method=method, variance="sandwich")
         assert fitted.warnings or (fitted.se > 0).all()
         assert fitted.simulate(random_seed=1)["cluster"].nunique() == 50
