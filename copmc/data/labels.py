@@ -1,5 +1,6 @@
 """Columns of labels: clusters, subjects, strata and the levels of a covariate."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -118,10 +119,13 @@ def _one_spelling(table: Table, name: str, codes: Integers, texts: list[str]) ->
 
 
 def _note_lookalikes(table: Table, name: str, keys: set[str]) -> None:
-    numeric = sorted(key for key in keys if len(key) < 16 and NUMBER.fullmatch(key))
-    seen: dict[float, str] = {}
-    for key in numeric:
-        if (other := seen.setdefault(float(key), key)) != key:
+    """Such as 01 and 1, a label with and without a full stop, or in full-width letters."""
+    seen: dict[str, str] = {}
+    for key in sorted(keys):
+        bare = unicodedata.normalize("NFKC", key).rstrip(".,;:")
+        if len(bare) < 16 and NUMBER.fullmatch(bare):
+            bare = repr(float(bare))
+        if (other := seen.setdefault(bare, key)) != key:
             table.note(
                 f"Column {quote(name)}: {quote(other)} and {quote(key)} are kept as different "
                 "labels. If they are the same, write them in one way."

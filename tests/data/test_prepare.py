@@ -218,3 +218,10 @@ def test_the_reference_models(name):
         assert data.event.sum() == frame[model["event"]].sum()
         assert_array_equal(data.time, frame[model["time"]].to_numpy()[data.source_row])
         assert_allclose(data.design.sum(0), frame[model["covariates"].split(" + ")].sum())
+
+
+@pytest.mark.parametrize("label", ["Angus.", "Ａｎｇｕｓ"])
+def test_labels_that_look_alike_are_pointed_out(label):
+    notes = prepared(with_value(herds(), "breed", 0, label)).notes
+    assert any("kept as different labels" in note for note in notes)
+    assert not prepared(herds()).notes
