@@ -25,7 +25,7 @@ def bootstrap_intervals(
     inversion = None
     if len(z[part]) == 1:
         resampler = Resampler(origin, seed, workers, with_overshoot)
-        inversion = Inversion(resampler, z[-1], structure.bounds[1][-1], level, count)
+        inversion = Inversion(resampler, z[-1], structure.working[-1], level, count)
         refits = inversion.refits[:, :-1]
     else:
         resampler = Resampler(origin, seed, workers)

@@ -11,6 +11,7 @@ import numpy as np
 
 from copmc.arrays import Floats
 from copmc.estimation import Estimator, Solution
+from copmc.parameters import Parameter
 from copmc.results.resampling import Resampler, quantile
 from copmc.results.wald import critical_value
 
@@ -37,19 +38,21 @@ def with_overshoot(estimator: Estimator, solution: Solution) -> Floats:
 class Inversion:
     """Finds the two ends in three rounds: at the estimate, at guessed ends, and at better ones.
 
-    It works on u = log((p + κ)/(1 − p + κ)), with κ a few standard errors of p. That is close to
-    η, but finite on a boundary. The estimate is taken to be linear in u only over the short way
-    from the last guess to the end.
+    It works on u = log((p + κ₀)/(1 − p + κ₁)), with each κ a few standard errors of p. That is
+    close to η, but finite on a boundary. Where p = 1 is no valid estimate κ₁ is 0, since otherwise
+    all strong dependence would be squeezed together and the upper end fall short. The estimate is
+    taken to be linear in u only over the short way from the last guess to the end.
     """
 
     def __init__(
-        self, resampler: Resampler, eta: float, limit: float, level: float, count: int
+        self, resampler: Resampler, eta: float, parameter: Parameter, level: float, count: int
     ) -> None:
-        self._resampler, self._level, self._limit = resampler, level, limit
+        self._resampler, self._level, self._limit = resampler, level, parameter.limit
         pilot = max(count // 9, 4)
         first = max((count - pilot) // 7, 1)
         self.refits = resampler.run("Bootstrap", np.full((pilot, 1), eta))
-        self._kappa = 3 * max(self.refits[:, -1].std(ddof=1), 1e-7)
+        kappa = 3 * max(self.refits[:, -1].std(ddof=1), 1e-7)
+        self._kappa = kappa, kappa if parameter.at_high else 1e-12
         self._observed = float(self._u(_expit(eta)))
         found = self._u(self.refits[:, -1])
         self._truth, self._side = np.full(len(found), self._observed), np.zeros(len(found))
@@ -61,12 +64,14 @@ class Inversion:
         self._simulate(guesses[0], guesses[1], count - pilot - 2 * first)
 
     def _u(self, p: Floats) -> Floats:
-        inside, kappa = np.clip(p, 0, 1), self._kappa
-        beyond = np.sign(p - inside) * np.log1p(np.abs(p - inside) * (1 / kappa + 1 / (1 + kappa)))
-        return np.log((inside + kappa) / (1 - inside + kappa)) + beyond
+        inside, (low, high) = np.clip(p, 0, 1), self._kappa
+        slope = 1 / (inside + low) + 1 / (1 - inside + high)
+        beyond = np.sign(p - inside) * np.log1p(np.abs(p - inside) * slope)
+        return np.log((inside + low) / (1 - inside + high)) + beyond
 
     def _eta(self, u: Floats) -> Floats:
-        p = np.clip((1 + 2 * self._kappa) * _expit(u) - self._kappa, 1e-9, 1 - 1e-9)
+        low, high = self._kappa
+        p = np.clip((1 + low + high) * _expit(u) - low, 1e-9, 1 - 1e-9)
         return np.log(p / (1 - p))
 
     def _simulate(self, lower: float, upper: float, count: int) -> None:
@@ -92,12 +97,20 @@ class Inversion:
             own[early] += own[~early].mean() - own[early].mean()
         return own
 
+    def _end(self, slope: float, remainder: Floats, side: int) -> float:
+        tail = (1 - self._level) / 2
+        p, guess = (tail if side > 0 else 1 - tail), self._truth[self._side == side][-1]
+        reached = slope * guess + quantile(self._near_end(remainder, side), p)
+        if side * (reached - self._observed) > 0 and side * (guess - self._observed) > 1e-9:
+            # The guess went too far, where the spread may be smaller than at the end itself.
+            # The quantile then moves faster than the mean.
+            at_estimate = quantile(self._u(self.refits[self._side == 0, -1]), p)
+            slope = max(slope, (reached - at_estimate) / (guess - self._observed))
+        return float(guess - (reached - self._observed) / slope)
+
     def result(self) -> Floats:
         """The two ends and the corrected estimate, as values of η."""
-        (slope, remainder), tail = self._line(), (1 - self._level) / 2
-        lower, upper = sorted(
-            (self._observed - quantile(self._near_end(remainder, side), p)) / slope
-            for side, p in ((-1, 1 - tail), (1, tail))
-        )
+        slope, remainder = self._line()
+        lower, upper = sorted(self._end(slope, remainder, side) for side in (-1, 1))
         corrected = np.clip((self._observed - np.median(remainder)) / slope, lower, upper)
         return self._eta(np.array([lower, upper, corrected]))

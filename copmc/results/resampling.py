@@ -69,11 +69,14 @@ class Resampler:
         kept = [k for k, result in enumerate(results) if result is not None]
         self.tried += len(results)
         self.failed += len(results) - len(kept)
-        if self.failed > max(0.2 * self.tried, 5) or len(kept) < min(2, len(results)):
+        lost = f"{self.failed} of {self.tried} simulated data sets could not be fitted"
+        if self.failed > max(0.2 * self.tried, 5):
             raise ConvergenceError(
-                f"{self.failed} of {self.tried} simulated data sets could not be fitted, so the "
-                "bootstrap would mislead. The data are too few for this model: simplify it."
+                f"{lost}, so the bootstrap would mislead. The data are too few for this model: "
+                "simplify it."
             )
+        if len(kept) < min(2, len(results)):
+            raise ConvergenceError(f"{lost}, which leaves too few. Ask for more resamples.")
         return np.array([results[k] for k in kept]), associations[kept]
 
     def finish(self) -> tuple[str, ...]:

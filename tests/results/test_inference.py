@@ -59,6 +59,15 @@ def test_the_bootstrap_agrees_with_the_profile_where_both_are_good():
     assert "bootstrap intervals" in fitted.report(intervals=found)
 
 
+def test_the_bootstrap_reaches_far_enough_with_few_events():
+    rats = copmc.datasets.rats()
+    roles = {"time": "time", "event": "status", "cluster": "litter", "covariates": "rx"}
+    fitted = copmc.Model(rats, **roles).fit()
+    found = fitted.confint(method="bootstrap", resamples=499, random_seed=1, progressbar=False)
+    # The profile likelihood gives 5.14, and simulation on a grid of θ about 5.3.
+    assert found.loc["theta", "upper"] == pytest.approx(5.2, rel=0.25)
+
+
 def test_the_bootstrap_removes_the_semiparametric_bias():
     raw, corrected = [], []
     for seed in range(12):
