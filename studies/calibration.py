@@ -1,6 +1,6 @@
 """Simulation-based calibration of `Model.sample`.
 
-    python studies/calibration.py FOLDER [--datasets 200] [--cores 1]
+    python studies/calibration.py FOLDER [--datasets 1000] [--cores 1]
 
 Parameters are drawn from fixed priors, data from those, and a posterior from the data under the
 same priors. If all of that is right, each true value's rank among its posterior draws is uniform.
@@ -60,7 +60,7 @@ def ranks(copula: str, number: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    results = collect(ranks, list(THETA), arguments(__doc__, 200))
+    results = collect(ranks, list(THETA), arguments(__doc__, 1000))
     rows = []
     for copula, part in results.groupby("cell"):
         for name in [*MARGIN, "theta"]:
