@@ -122,9 +122,7 @@ def _note_lookalikes(table: Table, name: str, keys: set[str]) -> None:
     """Such as 01 and 1, a label with and without a full stop, or in full-width letters."""
     seen: dict[str, str] = {}
     for key in sorted(keys):
-        bare = unicodedata.normalize("NFKC", key).rstrip(".,;:")
-        if len(bare) < 16 and NUMBER.fullmatch(bare):
-            bare = repr(float(bare))
+        bare = _one_notation(unicodedata.normalize("NFKC", key).rstrip(".,;:"))
         if (other := seen.setdefault(bare, key)) != key:
             table.note(
                 f"Column {quote(name)}: {quote(other)} and {quote(key)} are kept as different "
@@ -178,5 +176,9 @@ def match_labels(table: Table, name: str, levels: Sequence[Any]) -> Labels:
 
 
 def _as_number(text: str) -> str:
-    text = fold(text)
+    return _one_notation(fold(text))
+
+
+def _one_notation(text: str) -> str:
+    """The same text for 01, 1 and 1.0. Any other text stays as it is."""
     return repr(float(text)) if len(text) < 16 and NUMBER.fullmatch(text) else text

@@ -25,7 +25,6 @@ from copmc.simulation.replicates import tied_times, unweighted
 from copmc.structure import Structure
 
 BANDS = 5
-_FINITE = 1 - 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +55,23 @@ def _at(structure: Structure, data: SurvivalData, z: Floats) -> Floats:
     return _correlations(data, np.asarray(H), entered)
 
 
+def _squash(eta: Floats) -> Floats:
+    """The copula's parameters on a scale that is finite on a boundary."""
+    return np.tanh(eta / 2)
+
+
+def _unsquash(squashed: Floats) -> Floats:
+    return 2 * np.arctanh(np.clip(squashed, -1 + 1e-15, 1 - 1e-15))
+
+
 def _statistic(estimator: Estimator, solution: Solution) -> Floats:
-    """The correlations, then the copula's parameters on a scale that is finite on a boundary."""
+    """The correlations, then the copula's parameters, squashed."""
     structure, data = estimator.structure, estimator.data
     if structure.margin.parametric:
         found = _at(structure, data, solution.z)
     else:
         found = _correlations(data, np.exp(solution.first.log_H), 0.0)
-    return np.append(found, np.tanh(solution.z[structure.association] / 2))
+    return np.append(found, _squash(solution.z[structure.association]))
 
 
 def _distances(residuals: Floats, reference: Floats) -> Floats:
@@ -80,8 +88,8 @@ def _require_pairs(data: SurvivalData) -> None:
 
 def _mirrored(estimate: Floats, refits: Floats, structure: Structure) -> Floats:
     """Copula parameters that may have led to the estimate: the refits, reflected about it."""
-    seen = 2 * np.arctanh(np.clip(np.vstack([estimate, refits]), -_FINITE, _FINITE))
-    mirrored = 2 * np.arctanh(np.clip(2 * estimate - refits, -_FINITE, _FINITE))
+    seen = _unsquash(np.vstack([estimate, refits]))
+    mirrored = _unsquash(2 * estimate - refits)
     # Not far beyond what has been seen, since near-perfect dependence cannot be fitted.
     mirrored = np.clip(mirrored, seen.min(axis=0) - 1, seen.max(axis=0) + 1)
     return np.clip(mirrored, *(bound[structure.association] for bound in structure.bounds))
@@ -114,7 +122,7 @@ def check_fit(origin: Origin, count: int, seed: np.random.SeedSequence, workers:
     resampler.finish()
     # The data enter the regression like any resample, which keeps all rows exchangeable.
     rows = np.vstack([own, pilot, others])
-    truths = np.tanh(np.vstack([np.tile(fitted, (1 + len(pilot), 1)), truths]) / 2)
+    truths = _squash(np.vstack([np.tile(fitted, (1 + len(pilot), 1)), truths]))
     trend = _trend(rows[:, :BANDS], rows[:, BANDS:], truths)
     residuals = rows[:, :BANDS] - trend[0] - (rows - own)[:, BANDS:] @ trend[1:]
     distances = _distances(residuals, residuals)
