@@ -15,6 +15,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/check_cycles.py
 
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -q -W docs build/docs

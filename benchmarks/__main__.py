@@ -1,13 +1,17 @@
-"""python -m benchmarks [PART ...] prints the table in docs/performance.md. Run it alone."""
+"""python -m benchmarks [PART ...] renews those parts of results.csv. Run it alone."""
 
 import shutil
 import subprocess
 import sys
 import warnings
+from pathlib import Path
+
+import pandas as pd
 
 import copmc
 from benchmarks import against_mets, first_answer, sampling, scaling
 
+RESULTS = Path(__file__).with_name("results.csv")
 PARTS = {
     "mets": against_mets,
     "scaling": scaling,
@@ -26,10 +30,14 @@ def main() -> None:
     ):
         raise SystemExit("The yardstick is R's mets. On Debian: apt-get install r-cran-mets")
     warnings.simplefilter("ignore", copmc.FitWarning)  # Ten clusters are few, as intended.
-    print("| Work | copmc | Yardstick | Ratio | Target |\n| --- | --- | --- | --- | --- |")
     for name in chosen:
+        rows = []
         for figure in PARTS[name].figures():
-            print(figure, flush=True)
+            rows.append({"part": name, **figure.row()})
+            print(*rows[-1].values(), sep=" | ", flush=True)
+        others = pd.read_csv(RESULTS, dtype=str).query("part != @name")
+        table = pd.concat([others, pd.DataFrame(rows)]).sort_values("part", kind="stable")
+        table.to_csv(RESULTS, index=False)
 
 
 try:

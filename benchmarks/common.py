@@ -26,14 +26,17 @@ class Figure:
     target: float
     at_least: bool = False
 
-    def __str__(self) -> str:
+    def row(self) -> dict[str, Any]:
         ratio = self.ours / self.yardstick
-        met = ratio >= self.target if self.at_least else ratio <= self.target
-        return (
-            f"| {self.work} | {self.ours:.3g} {self.unit} | {self.yardstick:.3g} {self.unit} "
-            f"| {ratio:.3g} | {'≥' if self.at_least else '≤'} {self.target:g}"
-            f"{'' if met else ', **missed**'} |"
-        )
+        return {
+            "work": self.work,
+            "copmc": f"{self.ours:.3g}",
+            "yardstick": f"{self.yardstick:.3g}",
+            "unit": self.unit,
+            "ratio": f"{ratio:.3g}",
+            "target": f"{'≥' if self.at_least else '≤'} {self.target:g}",
+            "met": ratio >= self.target if self.at_least else ratio <= self.target,
+        }
 
 
 def insemination() -> pd.DataFrame:

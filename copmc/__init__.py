@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from copmc.errors import ConvergenceError, DataError, FitWarning
+from copmc.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from copmc import copulas, datasets, margins, study
@@ -15,8 +16,6 @@ if TYPE_CHECKING:
     from copmc.results.loading import load
     from copmc.results.posterior import PosteriorFit
     from copmc.simulation import simulate
-
-__version__ = "0.1.0"
 
 __all__ = [
     "ConvergenceError",

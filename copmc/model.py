@@ -8,13 +8,14 @@ import pandas as pd
 from copmc import combinations, copulas, margins
 from copmc.data import check_estimable, prepare, to_table
 from copmc.estimation import estimator_for
+from copmc.estimation.fitting import fit_model
+from copmc.likelihood.kind import Kind
+from copmc.likelihood.structure import Structure
 from copmc.parallel import Workers
 from copmc.progress import Progress
 from copmc.results.fit import Fit
-from copmc.results.fitting import fit_model
 from copmc.results.posterior import PosteriorFit
 from copmc.simulation import Replicator, Seed, generator, seed_sequence
-from copmc.structure import Structure
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -68,7 +69,7 @@ class Model:
         weights: str | None = None,
         dependence: str | Sequence[str] | None = None,
     ) -> None:
-        copula, margin = copulas.resolve(copula), margins.resolve(margin)
+        kind, margin = Kind(copulas.resolve(copula)), margins.resolve(margin)
         self._prepared = prepare(
             data,
             time=time,
@@ -85,8 +86,8 @@ class Model:
             weights=weights,
             dependence=dependence,
         )
-        combinations.check_model(self._prepared, copula, margin)
-        self._structure = Structure.of(self._prepared, copula, margin)
+        combinations.check_model(self._prepared, kind, margin)
+        self._structure = Structure.of(self._prepared, kind, margin)
         combinations.check_size(self._structure)
 
     @property
@@ -119,15 +120,12 @@ class Model:
             progressbar: Whether long work shows its progress.
         """
         penalised = priors is not None and priors != "flat"
-        method = combinations.choose_method(
-            self._prepared, self._structure.margin, method, penalised
-        )
+        method = combinations.choose_method(self._prepared, self._structure, method, penalised)
         caveats = self._caveats(penalised)
-        combinations.check_variance(self._prepared, method, variance)
         workers = Workers(cores, scheduler, progressbar)
         penalty = self._priors(priors) if penalised else None
         estimator = estimator_for(method, self._structure, self._prepared.data, penalty)
-        records = fit_model(self._prepared, estimator, method, variance, initial, caveats, workers)
+        records = fit_model(self._prepared, estimator, variance, initial, caveats, workers)
         return Fit(*records)
 
     def log_likelihood(self, params: Mapping[str, float] | pd.Series) -> float:
@@ -231,7 +229,7 @@ class Model:
         return Priors(self._structure, self._prepared.data, priors)
 
     def _caveats(self, priors: bool) -> list[str]:
-        dependence = bool(self._structure.copula.parameters)
+        dependence = bool(self._structure.kind.parameters)
         return check_estimable(self._prepared, dependence=dependence, priors=priors)
 
     def __repr__(self) -> str:

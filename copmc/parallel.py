@@ -7,6 +7,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 from copmc.errors import DataError, whole_number
@@ -129,10 +130,9 @@ def _ready_threads(client: Any, address: str) -> int:
 
     def version() -> str | None:  # Nested, so that it travels to a worker that lacks copmc.
         try:
-            import copmc
+            return import_module("copmc").__version__
         except ImportError:
             return None
-        return copmc.__version__
 
     for worker, found in client.run(version, on_error="ignore").items():
         if found != version():

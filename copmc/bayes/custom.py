@@ -13,7 +13,7 @@ import copmc.bayes.backend  # noqa: F401
 from copmc import copulas
 from copmc.arrays import Groups
 from copmc.errors import DataError, unknown_name
-from copmc.likelihood import log_joint_survival, log_likelihood
+from copmc.likelihood.equation import log_joint_survival, log_likelihood
 from copmc.margins.cox import LOG_ZERO
 from copmc.parameters import Parameter
 

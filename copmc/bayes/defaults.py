@@ -7,8 +7,8 @@ import numpy as np
 from copmc.arrays import Booleans, Floats
 from copmc.data import SurvivalData
 from copmc.estimation.parametric import crude_start
+from copmc.likelihood.structure import Structure
 from copmc.parameters import Parameter
-from copmc.structure import Structure
 
 _UNIFORM = Parameter("p", high=1.0)  # The logistic density is the slope of the inverse logit.
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from copmc.bayes.variables import variables
-from copmc.structure import Structure
+from copmc.likelihood.structure import Structure
 
 
 def diagnose(posterior: xr.DataTree, structure: Structure) -> list[str]:

@@ -8,7 +8,7 @@ import copmc.bayes.backend  # noqa: F401
 from copmc.bayes.priors import Priors
 from copmc.bayes.variables import variables
 from copmc.data import SurvivalData
-from copmc.likelihood import Likelihood
+from copmc.likelihood.terms import Likelihood
 
 
 def build(priors: Priors, data: SurvivalData) -> pm.Model:

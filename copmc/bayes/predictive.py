@@ -12,10 +12,10 @@ from copmc.bayes import tree
 from copmc.bayes.priors import Priors
 from copmc.data import Prepared
 from copmc.errors import whole_number
+from copmc.likelihood.structure import Structure
 from copmc.progress import Progress
 from copmc.simulation import generator
 from copmc.simulation.replicates import EventTimes
-from copmc.structure import Structure
 
 
 def _simulate(

@@ -12,7 +12,7 @@ from copmc.bayes.defaults import Defaults
 from copmc.bayes.variables import variables
 from copmc.data import SurvivalData
 from copmc.errors import DataError, unknown_name
-from copmc.structure import Structure
+from copmc.likelihood.structure import Structure
 
 if TYPE_CHECKING:
     from copmc.bayes.chosen import ChosenPrior

@@ -6,9 +6,9 @@ from copmc.arrays import Floats
 from copmc.bayes.priors import Priors
 from copmc.data import SurvivalData
 from copmc.errors import ConvergenceError
-from copmc.estimation.newton import maximise
-from copmc.estimation.objective import Derivatives
 from copmc.estimation.parametric import OneStage
+from copmc.numerics.newton import maximise
+from copmc.numerics.objective import Derivatives
 from copmc.parameters import Parameter
 
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-import copmc
 from copmc.arrays import Floats, Integers
 from copmc.bayes.variables import variables
 from copmc.data import Prepared
 from copmc.data.fingerprint import fingerprint
 from copmc.data.groups import kinds_of_cluster
 from copmc.errors import DataError
-from copmc.structure import Structure
+from copmc.likelihood.structure import Structure
+from copmc.version import __version__
 
 _SAMPLE = ("chain", "draw")
 # nutpie's names for its statistics, and those that ArviZ looks for.
@@ -56,10 +56,10 @@ def parameters(prepared: Prepared, structure: Structure, draws: Floats) -> xr.Da
         else:
             values[name], coords[dimension] = ((*_SAMPLE, dimension), reported[..., places]), labels
     if structure.covariates:
-        name = "hazard_ratio" if structure.margin.proportional else "time_ratio"
+        name = structure.ratio.replace(" ", "_")
         with np.errstate(over="ignore"):
             values[name] = (values["beta"][0], np.exp(values["beta"][1]))
-    if structure.copula.parameters:
+    if structure.kind.parameters:
         association = draws[..., structure.association]
         others = list(np.moveaxis(association[..., len(structure.contrast) :], -1, 0))
         first, (groups, design) = association[..., 0], kinds_of_cluster(prepared)
@@ -68,11 +68,11 @@ def parameters(prepared: Prepared, structure: Structure, draws: Floats) -> xr.Da
             coords["group"] = groups
             first = association[..., : len(structure.contrast)] @ (design @ structure.contrast).T
             dims, others = (*_SAMPLE, "group"), [value[..., None] for value in others]
-            theta = structure.copula.parameters[0]
+            theta = structure.kind.parameters[0]
             values[theta.name] = (dims, theta.constrain(first))
         eta = np.reshape(np.broadcast_arrays(first, *others), (1 + len(others), -1))
         batches = np.array_split(eta, 1 + eta.shape[1] // 200, axis=1)
-        tau = np.concatenate([structure.copula.kendall_tau(*batch) for batch in batches])
+        tau = np.concatenate([structure.kind.kendall_tau(*batch) for batch in batches])
         values["kendall_tau"] = (dims, tau.reshape(first.shape))
     return _dataset(values, **{name: list(labels) for name, labels in coords.items()})
 
@@ -126,13 +126,13 @@ def assemble(prepared: Prepared, structure: Structure, **groups: xr.Dataset) -> 
         "model": _model(structure),
         "fingerprint": fingerprint(data),
         "layout": json.dumps(_layout(structure).tolist()),
-        "copmc_version": copmc.__version__,
+        "copmc_version": __version__,
     }
     return result
 
 
 def _model(structure: Structure) -> str:
-    return f"{structure.copula.name}, {structure.margin.name}"
+    return f"{structure.kind.name}, {structure.margin.name}"
 
 
 def _layout(structure: Structure) -> Floats:

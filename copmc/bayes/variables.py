@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from copmc.arrays import Integers
-from copmc.structure import Structure
+from copmc.likelihood.structure import Structure
 
 
 class Variable(NamedTuple):

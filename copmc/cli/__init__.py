@@ -8,11 +8,11 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from copmc import __version__
 from copmc.cli import terminal
 from copmc.cli.parsing import Parser
 from copmc.cli.wording import with_flags
 from copmc.errors import ConvergenceError, DataError
+from copmc.version import __version__
 
 _COMMANDS = {
     "fit": "Fit a copula model to a data file.",

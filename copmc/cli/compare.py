@@ -127,7 +127,7 @@ def _notes(attempt: _Attempt) -> list[str]:
     if attempt.fit is None:
         return []
     description = attempt.fit._description
-    notes = [*description.notes, description.structure.copula.convention]
+    notes = [*description.notes, description.structure.kind.convention]
     return [_reworded(note) for note in notes if note]
 
 
@@ -146,7 +146,7 @@ def _remarks(attempts: list[_Attempt], texts: Callable[[_Attempt], list[str]]) -
 def _text(record: dict[str, Any], failures: list[str]) -> str:
     import pandas as pd
 
-    from copmc.results.layout import Report, number
+    from copmc.reporting.formatting import Report, number
 
     criterion, counts = record["criterion"], record["counts"]
     name = "AIC" if criterion == "aic" else "pseudo-AIC"

@@ -25,8 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import pandas as pd
 
-    from copmc import Model, datasets
-    from copmc.results.layout import text_table
+    from copmc import datasets
+    from copmc.model import Model
+    from copmc.reporting.formatting import text_table
 
     data = datasets.retinopathy()
     fits = {
@@ -63,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _column(fit: "Fit") -> dict[str, str]:
-    from copmc.results.layout import number
+    from copmc.reporting.formatting import number
 
     cells = {
         str(name): f"{number(value, 3)} ({number(fit.se[name], 2)})"

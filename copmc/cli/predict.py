@@ -90,7 +90,7 @@ def _long(wide: "pd.DataFrame", quantity: str) -> "pd.DataFrame":
 
 
 def _text(table: "pd.DataFrame", level: float) -> str:
-    from copmc.results import layout
+    from copmc.reporting import formatting as layout
 
     who, at = table.columns[:2]
     shown = table.iloc[:, 2:].map(lambda value: layout.number(value) or "NaN")

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copmc import __version__
-from copmc.results.dependence import carried_to_tau
+from copmc.inference.dependence import carried_to_tau
+from copmc.reporting.formatting import Report
 from copmc.results.fit import Fit
-from copmc.results.layout import Report
+from copmc.version import __version__
 
 
 def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, A
         "se": fit.se.to_dict(),
         "intervals": {"method": intervals.attrs["method"], "level": level, **intervals.to_dict()},
         "p_values": fit.summary()["p_value"].dropna().to_dict(),
-        "hazard_ratios" if structure.margin.proportional else "time_ratios": ratios.to_dict(),
+        structure.ratio.replace(" ", "_") + "s": ratios.to_dict(),
         "log_likelihood": fit.log_likelihood,
         "aic": fit.aic,
         "kendall_tau": tau.to_dict() if isinstance(tau, pd.Series) else tau,

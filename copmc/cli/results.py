@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+    from copmc.reporting.formatting import Report
     from copmc.results.fit import Fit
-    from copmc.results.layout import Report
     from copmc.results.posterior import PosteriorFit
 
 
@@ -25,6 +25,4 @@ def write_files(
     if arguments.save is not None:
         fit.save(arguments.save)
     if arguments.report is not None:
-        from copmc.results.page import write_page
-
-        write_page(fit, arguments.report, report, intervals)
+        fit._write_page(arguments.report, report, intervals)

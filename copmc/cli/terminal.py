@@ -16,7 +16,7 @@ from copmc.errors import DataError, FitWarning
 from copmc.output import plain
 
 if TYPE_CHECKING:
-    from copmc.results.layout import Report
+    from copmc.reporting.formatting import Report
 
 _SPELT = {"α": "alpha", "β": "beta", "θ": "theta", "λ": "lambda", "ρ": "rho", "τ": "tau"}
 _SPELT |= {"–": "-", "−": "-", "…": "...", "≤": "<=", "≥": ">="}

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from copmc.arrays import Floats
 from copmc.autodiff import elementwise
-from copmc.copulas import inversion
+from copmc.numerics import generator_inverse
 from copmc.parameters import Parameter
 
 INDEPENDENCE = "the data show no positive dependence within clusters"
@@ -41,11 +41,11 @@ class Copula(ABC):
 
     def log_inverse(self, log_H: Any, *eta: Any) -> Any:
         """log s, where s = φ⁻¹(exp(−H))."""
-        return inversion.log_inverse(self, log_H, *eta)
+        return generator_inverse.log_inverse(self, log_H, *eta)
 
     def log_slope(self, log_H: Any, log_s: Any, *eta: Any) -> Any:
         """log ds/dH = log(S / |φ′(s)|)."""
-        return -pt.exp(log_H) - self.log_derivative(inversion.ONE, log_s, *eta)
+        return -pt.exp(log_H) - self.log_derivative(generator_inverse.ONE, log_s, *eta)
 
     def kendall_tau(self, *eta: Floats) -> Floats:
         """τ = 1 − 4 ∫ s φ′(s)² ds, by the trapezoid rule in log H."""

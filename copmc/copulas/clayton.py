@@ -9,7 +9,7 @@ from copmc.arrays import Floats, Groups
 from copmc.autodiff import Kernel
 from copmc.autodiff.logspace import log_expm1_exp
 from copmc.copulas.base import INDEPENDENCE, Copula
-from copmc.copulas.draws import log_gamma
+from copmc.numerics.draws import log_gamma
 from copmc.parameters import Parameter
 
 

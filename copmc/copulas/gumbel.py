@@ -7,8 +7,8 @@ import pytensor.tensor as pt
 
 from copmc.arrays import Floats
 from copmc.copulas.base import INDEPENDENCE, Copula
-from copmc.copulas.recursion import log_pvf_polynomial
-from copmc.copulas.stable import log_stable
+from copmc.numerics.recursion import log_pvf_polynomial
+from copmc.numerics.stable import log_stable
 from copmc.parameters import Parameter
 
 

@@ -9,8 +9,8 @@ from copmc.arrays import Floats
 from copmc.autodiff import elementwise
 from copmc.autodiff.logspace import log1m_exp_exp, log_expm1_exp, log_softplus, reflect
 from copmc.copulas.base import INDEPENDENCE, Copula
-from copmc.copulas.draws import log_gamma, log_geometric
-from copmc.copulas.stirling import MAX_EVENTS, log_stirling_polynomial
+from copmc.numerics.draws import log_gamma, log_geometric
+from copmc.numerics.stirling import MAX_EVENTS, log_stirling_polynomial
 from copmc.parameters import Parameter
 
 

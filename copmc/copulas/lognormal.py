@@ -6,7 +6,7 @@ import numpy as np
 
 from copmc.arrays import Floats
 from copmc.copulas.base import INDEPENDENCE, Copula
-from copmc.copulas.quadrature import log_lognormal_inverse, log_lognormal_moment
+from copmc.numerics.quadrature import log_lognormal_inverse, log_lognormal_moment
 from copmc.parameters import Parameter
 
 

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from copmc.arrays import Floats
 from copmc.autodiff.logspace import log_expm1_exp, log_softplus
 from copmc.copulas.base import INDEPENDENCE, Copula
-from copmc.copulas.recursion import log_pvf_polynomial
-from copmc.copulas.stable import log_tilted_stable
+from copmc.numerics.recursion import log_pvf_polynomial
+from copmc.numerics.stable import log_tilted_stable
 from copmc.parameters import EDGE, Parameter
 
 

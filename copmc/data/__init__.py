@@ -1,8 +1,8 @@
 """File → table → checked, immutable arrays. The only place that judges input."""
 
 from copmc.data.checks import check_estimable, check_no_events_at_zero
-from copmc.data.encoder import Encoder
 from copmc.data.files import read
+from copmc.data.formulas.encoder import Encoder
 from copmc.data.new_data import Encoded, encode
 from copmc.data.schema import Schema
 from copmc.data.survival import Episodes, SurvivalData

@@ -8,11 +8,9 @@ import numpy as np
 import pandas as pd
 
 from copmc.arrays import Booleans, Floats
-from copmc.data.encoder import Encoder, Input, Values
-from copmc.data.events import read_events
-from copmc.data.labels import Labels, read_labels
-from copmc.data.layout import Layout
-from copmc.data.numbers import (
+from copmc.data.columns.events import read_events
+from copmc.data.columns.labels import Labels, read_labels
+from copmc.data.columns.numbers import (
     TIME_UNIT,
     find_missing,
     is_categorical,
@@ -20,9 +18,11 @@ from copmc.data.numbers import (
     read_numbers,
     read_times,
 )
+from copmc.data.columns.table import Table
+from copmc.data.formulas.encoder import Encoder, Input, Values
+from copmc.data.sorting import Layout
 from copmc.data.spelling import counted, listing, quote
 from copmc.data.survival import SurvivalData
-from copmc.data.table import Table
 from copmc.errors import DataError
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from copmc.arrays import Booleans, Floats
-from copmc.data.rank import TOLERANCE, check_full_rank, group_means, scatter
+from copmc.data.formulas.rank import TOLERANCE, check_full_rank, group_means, scatter
 from copmc.data.spelling import counted, listing, quote
 from copmc.data.survival import SurvivalData
 from copmc.data.training import Prepared

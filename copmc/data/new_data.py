@@ -8,11 +8,11 @@ import pandas as pd
 
 from copmc.arrays import Integers
 from copmc.data.assembly import Assembly, Roles, refuse_missing
-from copmc.data.labels import match_labels
+from copmc.data.columns.labels import match_labels
+from copmc.data.columns.table import Table
 from copmc.data.schema import Schema
 from copmc.data.spelling import listing, quote
 from copmc.data.survival import SurvivalData
-from copmc.data.table import Table
 from copmc.errors import DataError
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from copmc.data.encoder import Encoder, expect, expect_distinct
+from copmc.data.formulas.encoder import Encoder, expect, expect_distinct
 from copmc.errors import DataError
 
 GAPS = ("raise", "fill")

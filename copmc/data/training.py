@@ -12,15 +12,15 @@ from numpy.typing import ArrayLike
 from copmc.arrays import Booleans
 from copmc.data import limits
 from copmc.data.assembly import Assembly, Roles, refuse_missing
-from copmc.data.encoder import Encoder, Input, Values, learn_input
-from copmc.data.events import event_code
-from copmc.data.formula import Formula
-from copmc.data.labels import Labels, read_labels
-from copmc.data.rank import check_full_rank
+from copmc.data.columns.events import event_code
+from copmc.data.columns.labels import Labels, read_labels
+from copmc.data.columns.table import Table
+from copmc.data.formulas.encoder import Encoder, Input, Values, learn_input
+from copmc.data.formulas.formula import Formula
+from copmc.data.formulas.rank import check_full_rank
 from copmc.data.schema import GAPS, Schema
 from copmc.data.spelling import counted, listing, quote, simplest
 from copmc.data.survival import SurvivalData
-from copmc.data.table import Table
 from copmc.errors import DataError, unknown_name
 
 

@@ -4,7 +4,7 @@ from copmc.data.survival import SurvivalData
 from copmc.estimation.estimator import Estimator, Solution
 from copmc.estimation.parametric import OneStage, Penalty, TwoStage
 from copmc.estimation.semiparametric import Semiparametric
-from copmc.structure import Structure
+from copmc.likelihood.structure import Structure
 
 __all__ = ["Estimator", "Penalty", "Solution", "estimator_for"]
 

@@ -8,7 +8,7 @@ import numpy as np
 from copmc.arrays import Floats, Groups, Integers
 from copmc.estimation.estimator import Solution
 from copmc.estimation.semiparametric import Semiparametric
-from copmc.structure import Structure
+from copmc.likelihood.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)

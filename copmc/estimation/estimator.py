@@ -4,17 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from copmc.arrays import Booleans, Floats
 from copmc.data.survival import SurvivalData
 from copmc.errors import ConvergenceError
-from copmc.estimation.newton import Maximum, maximise
-from copmc.estimation.objective import Derivatives, differentiate
-from copmc.likelihood import Likelihood
-from copmc.structure import Structure
+from copmc.likelihood.kind import Readings
+from copmc.likelihood.structure import Structure
+from copmc.likelihood.terms import Likelihood
+from copmc.numerics.newton import Maximum, maximise
+from copmc.numerics.objective import Derivatives, differentiate
 
 # Resampling needs no curvature at the estimate, so it may stop a step sooner. The last Newton
 # step squares this, to the millionth of a standard error that a fit itself asks for.
@@ -35,6 +36,7 @@ class Solution:
 
 
 class Estimator(ABC):
+    method: ClassVar[str] = "two-stage"
     penalty: Any = None
 
     def __init__(self, structure: Structure, data: SurvivalData) -> None:
@@ -130,15 +132,15 @@ class Estimator(ABC):
         if not (ends := [parameter for parameter, value in pairs if value >= parameter.limit]):
             return False
         eta = structure.eta(association, self.data.dependence_design)
-        perfect = structure.copula.kendall_tau(*(value.max() for value in eta)) > 0.999
+        perfect = structure.kind.kendall_tau(*(value.max() for value in eta)) > 0.999
         return bool(perfect) or any(parameter.at_high is None for parameter in ends)
 
     def second_stage(
-        self, log_H: list[Floats], weight: Floats, start: Floats | None, tolerance: float
+        self, log_H: list[Readings], weight: Floats, start: Floats | None, tolerance: float
     ) -> tuple[Floats, Derivatives | None]:
         """The copula's parameters, given each block's cumulative hazards."""
         part = self.structure.association
-        if not self.structure.copula.parameters:
+        if not self.structure.kind.parameters:
             return np.zeros(0), None
         pairs = zip(self.blocks, log_H, strict=True)
         terms = [partial(block.given_margins, log_H=values) for block, values in pairs]

@@ -10,9 +10,9 @@ from copmc.arrays import Floats
 from copmc.data.survival import SurvivalData
 from copmc.errors import ConvergenceError
 from copmc.estimation.estimator import Estimator, Solution, inverse_information
-from copmc.estimation.newton import Maximum
-from copmc.estimation.objective import Derivatives, differentiate
-from copmc.structure import Structure
+from copmc.likelihood.structure import Structure
+from copmc.numerics.newton import Maximum
+from copmc.numerics.objective import Derivatives, differentiate
 
 
 class Penalty(Protocol):
@@ -62,7 +62,7 @@ class Parametric(Estimator):
 
     def two_stages(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:
         marginal, first = self.first_stage(weight, start, tolerance)
-        log_H = [block.hazards.log_cumulative(marginal) for block in self.blocks]
+        log_H = [block.margins(marginal)[1] for block in self.blocks]
         association, second = self.second_stage(log_H, weight, start, tolerance)
         return Solution(np.append(marginal, association), first, second)
 
@@ -100,6 +100,8 @@ class TwoStage(Parametric):
 
 class OneStage(Parametric):
     """The maximum of eq. (3), or of the posterior density if there is a penalty."""
+
+    method = "one-stage"
 
     def __init__(self, structure: Structure, data: SurvivalData, penalty: Penalty | None) -> None:
         super().__init__(structure, data)

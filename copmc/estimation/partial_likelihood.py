@@ -6,8 +6,8 @@ import numpy as np
 
 from copmc.arrays import Floats, Groups
 from copmc.errors import DataError
-from copmc.estimation.objective import Derivatives
 from copmc.estimation.risk_sets import RiskSets
+from copmc.numerics.objective import Derivatives
 
 
 class Ties:

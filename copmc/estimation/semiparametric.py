@@ -8,11 +8,12 @@ from copmc.arrays import Floats
 from copmc.autodiff import Tape
 from copmc.data.survival import SurvivalData
 from copmc.estimation.estimator import Estimator, Solution, inverse_information
-from copmc.estimation.objective import Derivatives
 from copmc.estimation.partial_likelihood import PartialLikelihood, Ties
 from copmc.estimation.risk_sets import RiskSets
+from copmc.likelihood.kind import Readings
+from copmc.likelihood.structure import Structure
 from copmc.margins.cox import LOG_ZERO
-from copmc.structure import Structure
+from copmc.numerics.objective import Derivatives
 
 
 class CoxStage(NamedTuple):
@@ -62,7 +63,7 @@ class Semiparametric(Estimator):
     ) -> Solution:
         weight = self.data.weight if weight is None else weight
         cox = self.first_stage(weight, start, tolerance)
-        log_H = np.split(cox.first.log_H, self._splits)
+        log_H = [Readings(part) for part in np.split(cox.first.log_H, self._splits)]
         association, second = self.second_stage(log_H, weight, start, tolerance)
         return Solution(np.append(cox.z, association), cox.first, second)
 
@@ -73,7 +74,9 @@ class Semiparametric(Estimator):
             ties = self._ties(data.weight)
             log_H = self._log_H(PartialLikelihood(ties, self.design, z[structure.beta]))
         pairs = zip(self.blocks, np.split(log_H, self._splits), strict=True)
-        terms = [block.given_margins(z[structure.association], part) for block, part in pairs]
+        terms = [
+            block.given_margins(z[structure.association], Readings(part)) for block, part in pairs
+        ]
         return np.concatenate(terms) + data.clusters.sum(np.exp(log_H) * data.event)
 
     def log_likelihood(self, solution: Solution) -> float:
@@ -109,7 +112,9 @@ class Semiparametric(Estimator):
             watched = tape.watch(values)
             with np.errstate(all="ignore"):
                 association = tape.parameters(solution.z[self.structure.association])
-                tape.backward(block.given_margins(association, watched), block.data.weight)
+                tape.backward(
+                    block.given_margins(association, Readings(watched)), block.data.weight
+                )
             parts.append(watched.curvature)
         # A cumulative hazard of 0 stays 0 under any weights.
         by_subject = np.hstack(parts) * np.exp(-log_H) * (log_H > LOG_ZERO + 1)

@@ -1,1 +1,1 @@
-"""What a fit can do: report, intervals, predictions, checks, plots and saving."""
+"""The front doors of a fit and a posterior. They connect the parts."""

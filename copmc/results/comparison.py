@@ -31,7 +31,7 @@ def compare(fits: Sequence[Any] | Mapping[str, Any]) -> pd.DataFrame:
     structures = [fit._structure for fit in items]
     table = pd.DataFrame(
         {
-            "copula": [structure.copula.name for structure in structures],
+            "copula": [structure.kind.name for structure in structures],
             "margin": [structure.margin.name for structure in structures],
             "parameters": [structure.size for structure in structures],
             "log_likelihood": [fit.log_likelihood for fit in items],

@@ -12,21 +12,24 @@ from copmc.data import to_table
 from copmc.errors import DataError, check_level, unknown_name, whole_number
 from copmc.estimation.baseline import Baseline
 from copmc.estimation.parametric import OneStage
+from copmc.estimation.records import Description, Estimate, Origin
+from copmc.estimation.reported import estimates, pinned
+from copmc.inference import goodness, hypotheses, wald
+from copmc.inference.bootstrap import bootstrap_intervals
+from copmc.inference.dependence import dependence_table
+from copmc.inference.ensemble import Delta
+from copmc.inference.hypotheses import TestResult
+from copmc.inference.profile import profile_intervals
+from copmc.inference.profile_curve import profile_curve
+from copmc.inference.steps import baseline_table
+from copmc.likelihood.structure import Structure
 from copmc.output import PathLike
 from copmc.parallel import Workers
-from copmc.results import goodness, hypotheses, storage, wald
-from copmc.results.bootstrap import bootstrap_intervals
-from copmc.results.dependence import dependence_table
-from copmc.results.ensemble import Delta
-from copmc.results.hypotheses import TestResult
-from copmc.results.predictor import Predictor
-from copmc.results.profile import profile_intervals
-from copmc.results.records import Description, Estimate, Origin
-from copmc.results.report import Report, fit_report
-from copmc.results.steps import baseline_table
+from copmc.reporting.report import Report, fit_report
+from copmc.results.result import Result
 from copmc.simulation import Replicator, Seed, generator, seed_sequence
 from copmc.simulation.replicates import tied_times
-from copmc.structure import Structure
+from copmc.storage import saving
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
 _INTERVALS = ("wald", "profile", "bootstrap")
 
 
-class Fit(Predictor):
+class Fit(Result):
     """Estimates with their errors, from `Model.fit` or `copmc.load`. Print it for the report.
 
     Methods that resample take `cores` for local processes, or the address of a Dask `scheduler`.
@@ -55,14 +58,14 @@ class Fit(Predictor):
     @property
     def params(self) -> pd.Series:
         """The estimates, on the paper's scale."""
-        values = wald.estimates(self._structure, self._estimate.z)
+        values = estimates(self._structure, self._estimate.z)
         return pd.Series(values, index=self._structure.names, name="estimate")
 
     @property
     def cov(self) -> pd.DataFrame:
         """Their covariance. A parameter on its boundary has NaN."""
-        pinned, names = wald.pinned(self._structure, self._estimate.z), self._structure.names
-        values = np.where(pinned | pinned[:, None], np.nan, self._estimate.reported_covariance)
+        lacking, names = pinned(self._structure, self._estimate.z), self._structure.names
+        values = np.where(lacking | lacking[:, None], np.nan, self._estimate.reported_covariance)
         return pd.DataFrame(values, index=names, columns=names)
 
     @property
@@ -235,9 +238,10 @@ class Fit(Predictor):
         self, parameter: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None
     ) -> "Axes":
         """A one-stage fit's profile log-likelihood and its interval, by default for θ."""
-        from copmc.results.plots import profile
+        from copmc.reporting.plots import profile
 
-        return profile.plot(self, parameter, level, ax)
+        curve = profile_curve(self._likelihood("a profile"), self._estimate, parameter, level)
+        return profile.plot(curve, level, ax)
 
     def report(self, *, intervals: pd.DataFrame | None = None) -> str:
         """The text that `print(fit)` shows, or the same with `intervals` from `confint`."""
@@ -246,7 +250,7 @@ class Fit(Predictor):
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `copmc.load` reads. It predicts alike and holds no subject."""
         source = None if self._prepared is None else self._prepared.source
-        storage.save_fit(path, source, self._description, self._estimate, self._steps)
+        saving.save_fit(path, source, self._description, self._estimate, self._steps)
 
     def _report(self, intervals: pd.DataFrame | None = None) -> Report:
         intervals = self.confint() if intervals is None else intervals

@@ -10,21 +10,22 @@ import pandas as pd
 from copmc.arrays import Floats
 from copmc.data import Prepared
 from copmc.errors import check_level, whole_number
+from copmc.estimation.records import Description
+from copmc.inference import goodness
+from copmc.inference.dependence import dependence_table
+from copmc.inference.ensemble import Draws, thinned
+from copmc.inference.hypotheses import TestResult
+from copmc.likelihood.structure import Structure
 from copmc.output import PathLike
-from copmc.results import goodness, storage
-from copmc.results.dependence import dependence_table
-from copmc.results.ensemble import Draws, thinned
-from copmc.results.hypotheses import TestResult
-from copmc.results.predictor import Predictor
-from copmc.results.records import Description
-from copmc.results.report import Report, posterior_report
+from copmc.reporting.report import Report, posterior_report
+from copmc.results.result import Result
 from copmc.simulation import Seed, seed_sequence
-from copmc.structure import Structure
+from copmc.storage import saving
 
 _PREDICTION_DRAWS = 1_000
 
 
-class PosteriorFit(Predictor):
+class PosteriorFit(Result):
     """Posterior draws, from `Model.posterior_fit` or `copmc.load`.
 
     Predictions are posterior means (medians for quantiles) with equal-tailed intervals, over at
@@ -80,7 +81,7 @@ class PosteriorFit(Predictor):
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `copmc.load` reads. It predicts alike and holds no subject."""
         source = None if self._prepared is None else self._prepared.source
-        storage.save_posterior(path, source, self._description, self._draws, self.warnings)
+        saving.save_posterior(path, source, self._description, self._draws, self.warnings)
 
     def _report(self) -> Report:
         return posterior_report(

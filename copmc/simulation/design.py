@@ -12,10 +12,11 @@ from copmc import copulas, margins
 from copmc.arrays import Floats, Groups
 from copmc.data import prepare
 from copmc.errors import DataError, by_name, whole_number
-from copmc.hazards import Hazards
+from copmc.likelihood.hazards import Hazards
+from copmc.likelihood.kind import Kind
+from copmc.likelihood.structure import Structure
 from copmc.simulation.censoring import exponential_rate
 from copmc.simulation.replicates import EventTimes, Seed, generator, seed_sequence
-from copmc.structure import Structure
 
 _RESERVED = ("cluster", "time", "event")
 
@@ -71,7 +72,7 @@ def simulate(
         covariates=terms,
         dependence=dependence,
     )
-    structure = Structure.of(prepared, copulas.resolve(copula), margins.Weibull())
+    structure = Structure.of(prepared, Kind(copulas.resolve(copula)), margins.Weibull())
     structure = replace(structure, margins=(_complete(margins.resolve(margin)),))
     z, data = structure.from_params(params), prepared.data
     times = EventTimes(structure, data).draw(rng, z)

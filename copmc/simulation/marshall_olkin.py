@@ -7,32 +7,31 @@ import numpy as np
 from copmc.arrays import Floats, Groups
 from copmc.autodiff import elementwise
 from copmc.copulas import Copula
-from copmc.copulas.draws import log_exponential
-from copmc.likelihood import mixing_exposure
+from copmc.likelihood.equation import mixing_exposure
+from copmc.likelihood.kind import Kind
+from copmc.numerics.draws import log_exponential
 
 _ROUNDS = 6  # Of rejection under delayed entry, each with four times as many proposals.
 
 
 def draw_log_cumulative_hazards(
     rng: np.random.Generator,
-    copula: Copula,
+    kind: Kind,
     eta: Sequence[Floats],
     clusters: Groups,
     log_entry: Floats | None = None,
 ) -> Floats:
     """log H at each subject's event, given that its whole cluster survives to the entry times."""
-    eta = [np.broadcast_to(value, len(clusters)) for value in eta]
+    copula, eta = kind.copula, [np.broadcast_to(value, len(clusters)) for value in eta]
     own, total = np.full(len(clusters.codes), -np.inf), np.full(len(clusters), -np.inf)
     if log_entry is not None:
-        own, total = mixing_exposure(copula, eta, log_entry, clusters)
+        own, total = mixing_exposure(kind, eta, log_entry, clusters)
     log_W = _draw_mixing(rng, copula, eta, total)
     log_s = log_exponential(rng, len(own)) - clusters.spread(log_W)
     if len(rest := np.flatnonzero(np.isnan(log_W))):
         groups, subjects = clusters.select(rest)
         log_s[subjects] = _draw_in_turn(rng, copula, [e[rest] for e in eta], groups, total[rest])
-    log_s = np.logaddexp(own, log_s)
-    H = -elementwise(copula.log_derivative, 0.0, log_s, *map(clusters.spread, eta))
-    return np.log(np.maximum(H, 1e-17))
+    return kind.log_cumulative(np.logaddexp(own, log_s), *map(clusters.spread, eta))
 
 
 def _draw_mixing(

@@ -8,11 +8,11 @@ import numpy as np
 from copmc.arrays import Floats
 from copmc.data.survival import SurvivalData
 from copmc.errors import DataError
-from copmc.hazards import Hazards
+from copmc.likelihood.hazards import Hazards
+from copmc.likelihood.structure import Structure
 from copmc.margins.cox import InterpolatedCox
 from copmc.simulation.censoring import EstimatedCensoring
 from copmc.simulation.marshall_olkin import draw_log_cumulative_hazards
-from copmc.structure import Structure
 
 type Seed = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -52,9 +52,7 @@ class EventTimes:
         eta = structure.eta(z[structure.association], data.dependence_design)
         log_entry = None if self._entry is None else self._entry.log_cumulative(z)
         with np.errstate(all="ignore"):
-            log_H = draw_log_cumulative_hazards(
-                rng, structure.copula, eta, data.clusters, log_entry
-            )
+            log_H = draw_log_cumulative_hazards(rng, structure.kind, eta, data.clusters, log_entry)
         earliest = 1e-300 if data.entry is None else np.nextafter(data.entry, np.inf)
         return np.maximum(self.hazards.time_at(z, log_H), earliest)
 

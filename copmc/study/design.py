@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import copmc
 from copmc.errors import DataError, whole_number
 from copmc.output import plain
+from copmc.simulation import simulate
 from copmc.study import encoding
 
 
@@ -76,7 +76,7 @@ class Design:
         sizes: Any = self.sizes
         if isinstance(sizes, Mapping):
             sizes = range(sizes["from"], sizes["to"] + 1, sizes["step"])
-        return copmc.simulate(
+        return simulate(
             sizes=sizes,
             params=self.params,
             clusters=self.clusters,

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from copmc.combinations import METHODS, VARIANCES
+from copmc.combinations import METHODS
 from copmc.errors import DataError, check_level, unknown_name, whole_number
+from copmc.estimation.variance import VARIANCES
 from copmc.study import encoding
 
 INTERVALS = ("wald", "symmetric", "profile", "bootstrap")

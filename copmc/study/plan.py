@@ -6,11 +6,11 @@ from dataclasses import MISSING, asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-import copmc
 from copmc.errors import DataError, unknown_name, whole_number
 from copmc.output import PathLike, plain
 from copmc.study.design import Design
 from copmc.study.estimator import Estimator
+from copmc.version import __version__
 
 FORMAT = 1
 _KEYS = ("format", "copmc", "random_seed", "designs", "estimators")
@@ -21,7 +21,7 @@ class Plan:
     designs: tuple[Design, ...]
     estimators: tuple[Estimator, ...]
     random_seed: int | None
-    version: str | None = copmc.__version__
+    version: str | None = __version__
 
     @classmethod
     def of(cls, designs: Any, estimators: Any, random_seed: Any) -> "Plan":

@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import copmc
+from copmc import copulas
+from copmc.errors import FitWarning
+from copmc.model import Model
+from copmc.results.fit import Fit
 from copmc.study.design import Design
 from copmc.study.encoding import decode_margin
 from copmc.study.estimator import Estimator
@@ -37,12 +40,12 @@ def replicate(design: Design, estimators: Sequence[Estimator], seed: int, number
     fits, stream = {}, _stream(design, seed, number, _BOOTSTRAP)
     for estimator in estimators:
         with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", copmc.FitWarning)
+            warnings.simplefilter("always", FitWarning)
             try:
                 result = _analyse(design, estimator, data, stream)
             except _FAILURES as error:
                 result = {"error": _reason(error)}
-        caveats = [str(each.message) for each in caught if each.category is copmc.FitWarning]
+        caveats = [str(each.message) for each in caught if each.category is FitWarning]
         fits[estimator.name] = result | {"warnings": caveats}
     return record | {"subjects": len(data), "events": int(data["event"].sum()), "fits": fits}
 
@@ -56,9 +59,9 @@ def _stream(design: Design, seed: int, number: int, purpose: int) -> np.random.S
 def _analyse(
     design: Design, estimator: Estimator, data: pd.DataFrame, stream: np.random.SeedSequence
 ) -> Record:
-    copula = copmc.copulas.resolve(estimator.copula or design.copula)
+    copula = copulas.resolve(estimator.copula or design.copula)
     columns = [*design.covariates, *design.cluster_covariates] or None
-    fit = copmc.Model(
+    fit = Model(
         data,
         time="time",
         event="event",
@@ -84,7 +87,7 @@ def _analyse(
 
 
 def _interval(
-    fit: "copmc.Fit", kind: str, estimator: Estimator, stream: np.random.SeedSequence
+    fit: Fit, kind: str, estimator: Estimator, stream: np.random.SeedSequence
 ) -> pd.DataFrame:
     if kind == "symmetric":
         reach = NormalDist().inv_cdf(0.5 + estimator.level / 2) * fit.se

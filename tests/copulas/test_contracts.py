@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from copmc.arrays import Groups
 from copmc.autodiff import elementwise
 from copmc.copulas import FAMILIES, Copula
-from copmc.likelihood import log_likelihood
+from copmc.likelihood.equation import log_likelihood
 from tests.copulas.definitions import DEFINITIONS
 from tests.copulas.families import (
     COPULAS,

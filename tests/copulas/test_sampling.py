@@ -7,7 +7,7 @@ from scipy.stats import kendalltau, kstest
 
 from copmc.autodiff import elementwise
 from copmc.copulas import FAMILIES, PVF
-from copmc.copulas.stable import log_tilted_stable
+from copmc.numerics.stable import log_tilted_stable
 from tests.copulas.families import grid
 
 every_family = pytest.mark.parametrize("copula", [f() for f in FAMILIES.values()], ids=FAMILIES)

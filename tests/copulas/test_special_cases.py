@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from copmc import copulas
 from copmc.arrays import Groups
 from copmc.autodiff import elementwise
-from copmc.likelihood import log_likelihood
+from copmc.likelihood.equation import log_likelihood
 from tests.copulas.precise import assert_close, formula_on_tape
 
 CLUSTERS = Groups(np.array([1, 2, 7, 60, 1600]))

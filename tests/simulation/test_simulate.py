@@ -8,6 +8,7 @@ from scipy import stats
 import copmc
 from copmc.arrays import Groups
 from copmc.autodiff import elementwise
+from copmc.likelihood.kind import Kind
 from copmc.simulation.marshall_olkin import draw_log_cumulative_hazards
 from tests.examples import ASSOCIATION, ROWS, WEIBULL, fit, herds, model, split
 
@@ -78,7 +79,7 @@ def test_delayed_entry_conditions_on_the_whole_cluster(name, entry):
     eta = [np.array(-1.0)]
     log_entry = np.log(np.tile([entry, entry / 2], count))
     rng, pairs = np.random.default_rng(4), Groups(np.full(count, 2))
-    H = np.exp(draw_log_cumulative_hazards(rng, copula, eta, pairs, log_entry)).reshape(-1, 2)
+    H = np.exp(draw_log_cumulative_hazards(rng, Kind(copula), eta, pairs, log_entry)).reshape(-1, 2)
 
     def joint(first, second):
         log_s = np.logaddexp(

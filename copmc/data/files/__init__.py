@@ -8,11 +8,6 @@ import pandas as pd
 from copmc.errors import DataError
 from copmc.output import plain
 
-# Keys in a frame's `attrs`: sentences for the report, and for each column whose numbers have
-# two readings, the error to raise if a model uses it.
-NOTES = "copmc_notes"
-AMBIGUOUS = "copmc_ambiguous"
-
 
 def read(
     path: str | os.PathLike[str],

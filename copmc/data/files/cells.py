@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from copmc.arrays import Booleans
-from copmc.data.files import AMBIGUOUS, NOTES
+from copmc.data.files.attributes import AMBIGUOUS, NOTES
 from copmc.data.spelling import MISSING, MISSING_NUMBER, quote, tidy
 from copmc.errors import DataError
 

@@ -1,0 +1,1 @@
+"""From a formula and clean values to a design."""

@@ -1,0 +1,169 @@
+"""Tests of independence and of covariates."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from copmc.arrays import Floats
+from copmc.data import SurvivalData
+from copmc.errors import DataError, unknown_name
+from copmc.estimation import Estimator, Solution
+from copmc.estimation.parametric import OneStage
+from copmc.estimation.records import Description, Estimate, Origin
+from copmc.inference.resampling import Resampler
+from copmc.numerics.newton import maximise
+from copmc.output import plain
+from copmc.parallel import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class TestResult:
+    """The outcome of a test. `reference` names the distribution that gave the p-value."""
+
+    __test__ = False  # Not for pytest to collect.
+
+    hypothesis: str
+    statistic: float
+    p_value: float
+    reference: str
+
+    def __str__(self) -> str:
+        return (
+            f"{plain(self.hypothesis)}: statistic {self.statistic:.4g}, "
+            f"p = {self.p_value:.3g} ({self.reference})"
+        )
+
+
+def _chi_squared_tail(statistic: float, df: int) -> float:
+    from scipy.special import chdtrc
+
+    return float(chdtrc(df, max(statistic, 0.0)))
+
+
+def _ratio(estimator: Estimator, solution: Solution) -> Floats:
+    """Twice the gain in log-likelihood over the same estimator's fit under independence."""
+    structure = estimator.structure
+    if structure.edge(solution.z)[structure.association].max() < 0:
+        return np.zeros(1)
+    null = estimator.on(structure.independent(), estimator.data)
+    fitted = null.solve(None, solution.z[structure.marginal], 1e-3)
+    gain = 2 * (estimator.log_likelihood(solution) - null.log_likelihood(fitted))
+    return np.array([gain if gain > 1e-6 else 0.0])
+
+
+def independence_test(
+    origin: Origin, method: str | None, count: int, seed: np.random.SeedSequence, workers: Workers
+) -> TestResult:
+    """Under independence the margins' estimates do not affect θ's to first order.
+
+    So the likelihood ratio has the same limit for one and for two stages: each group's θ is on
+    its boundary half of the time, and otherwise adds one degree of freedom.
+    """
+    estimator, structure = origin.estimator, origin.estimator.structure
+    if method not in (None, "asymptotic", "bootstrap"):
+        raise unknown_name("method", method, ("asymptotic", "bootstrap"))
+    if not structure.kind.parameters:
+        raise DataError("The model is the independence copula already. Fit another to test it.")
+    if estimator.penalty is not None:
+        raise DataError("Priors keep θ off its boundary, so this test needs a fit without them.")
+    statistic = float(_ratio(estimator, origin.solution)[0])
+    result = partial(TestResult, hypothesis="Independence", statistic=statistic)
+    if len(structure.kind.parameters) == 1 and structure.saturated:
+        groups = len(structure.contrast)
+        tails = (
+            math.comb(groups, k) * _chi_squared_tail(statistic, k) for k in range(1, groups + 1)
+        )
+        p_value = sum(tails) / 2**groups if statistic else 1.0
+        if method == "asymptotic" or (method is None and _limit_serves(estimator.data, p_value)):
+            return result(
+                p_value=p_value, reference="likelihood ratio, mixture of chi-squared laws"
+            )
+    elif method == "asymptotic":
+        raise DataError(
+            "Under independence some of this model's parameters have no effect, so the "
+            'likelihood ratio has no chi-squared limit. Use method="bootstrap".'
+        )
+    beyond, done = _exceedances(origin, statistic, count, method is None, seed, workers)
+    return result(
+        p_value=(1 + beyond) / (1 + done), reference=f"likelihood ratio, {done} resamples"
+    )
+
+
+def _limit_serves(data: SurvivalData, p_value: float) -> bool:
+    """In larger clusters the limit is conservative, which matters only for a borderline p-value."""
+    cannot_simulate = (data.weight % 1).any() or data.subject_weight.sum() > 50_000
+    return bool(data.clusters.sizes.max() <= 3 or not 1e-4 < p_value < 0.25 or cannot_simulate)
+
+
+def _exceedances(
+    origin: Origin,
+    statistic: float,
+    count: int,
+    stop_early: bool,
+    seed: np.random.SeedSequence,
+    workers: Workers,
+) -> tuple[int, int]:
+    """How many of how many data sets simulated under independence reach the statistic."""
+    estimator, structure = origin.estimator, origin.estimator.structure
+    part, z = structure.association, origin.solution.z
+    null = estimator.on(structure.independent(), estimator.data).solve(None, z[structure.marginal])
+    floor = np.array([parameter.start for parameter in structure.working[part]])
+    floor[: len(structure.contrast) if structure.saturated else 1] = -30.0
+    under_null = replace(origin, solution=replace(origin.solution, z=np.append(null.z, floor)))
+    resampler, beyond, done = Resampler(under_null, seed, workers, _ratio), 0, 0
+    # A large p-value needs few digits: stop once it is clearly above 5%.
+    while resampler.tried < count and not (stop_early and beyond >= max(20, 0.1 * done)):
+        batch = min(max(resampler.tried, 100) if stop_early else count, count - resampler.tried)
+        simulated = resampler.run("Independence test", np.tile(floor, (batch, 1)))
+        beyond, done = beyond + int((simulated >= statistic).sum()), done + len(simulated)
+    resampler.finish()
+    return beyond, done
+
+
+def covariate_test(
+    description: Description,
+    estimate: Estimate,
+    terms: str | Sequence[str] | None,
+    likelihood: OneStage | None,
+) -> TestResult:
+    """A Wald test or, given the likelihood, a likelihood-ratio test."""
+    structure, encoder = description.structure, description.schema.covariates
+    if not encoder.columns:
+        raise DataError("The model has no covariates to test.")
+    known = {column: (column,) for column in encoder.columns} | dict(encoder.terms)
+    names = (
+        list(encoder.terms) if terms is None else [terms] if isinstance(terms, str) else list(terms)
+    )
+    for name in names or [""]:
+        if name not in known:
+            raise unknown_name("term", name, known)
+    columns = dict.fromkeys(column for name in names for column in known[name])
+    places = [structure.beta.start + encoder.columns.index(column) for column in columns]
+    z, covariance = estimate.z, estimate.covariance[np.ix_(places, places)]
+    if likelihood is None:
+        scale = np.sqrt(covariance.diagonal())
+        if np.linalg.matrix_rank(covariance / scale / scale[:, None], 1e-10) < len(places):
+            raise DataError("There are too few clusters to test so many coefficients at once.")
+        statistic = float(z[places] @ np.linalg.solve(covariance, z[places]))
+    else:
+        lower, upper = (bound.copy() for bound in structure.bounds)
+        lower[places] = upper[places] = 0.0
+        start = np.append(z[structure.marginal], likelihood.association_start(z))
+
+        def idle(at: Floats) -> np.ndarray:
+            held = lower == upper
+            held[structure.association] = structure.idle(at[structure.association])
+            return held
+
+        null = maximise(likelihood.full, start, (lower, upper), structure.names, idle)
+        statistic = max(2 * (estimate.log_likelihood - null.derivatives.value), 0.0)
+    kind = "Wald" if likelihood is None else "likelihood ratio"
+    return TestResult(
+        hypothesis=f"No effect of {', '.join(names)}",
+        statistic=statistic,
+        p_value=_chi_squared_tail(statistic, len(places)),
+        reference=f"{kind}, chi-squared with {len(places)} df",
+    )

@@ -1,0 +1,1 @@
+"""Curves and other quantities for subjects and clusters."""

@@ -1,0 +1,1 @@
+"""Text, pages and plots, from plain tables."""

@@ -1,0 +1,96 @@
+"""A report as one HTML page, which runs no script and asks for nothing outside itself."""
+
+from base64 import b64encode
+from dataclasses import dataclass
+from html import escape
+
+from copmc.data import Schema
+from copmc.output import plain
+from copmc.reporting.formatting import Report, html_table
+from copmc.version import __version__
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { margin: 0 auto; padding: 1rem; max-width: 62rem; color: #1a1a1a; background: #fff;
+  font: 1rem/1.45 system-ui, sans-serif; overflow-wrap: anywhere }
+h1 { font-size: 1.45rem; line-height: 1.25; margin: .6rem 0 }
+h2 { font-size: 1.15rem; margin: 1.8rem 0 .6rem; border-bottom: 1px solid #bbb; break-after: avoid }
+h3 { font-size: 1rem; margin: 0 0 .3rem }
+p, ul { margin: .4rem 0 }
+ul { padding-left: 1.2rem }
+.warning { border-left: .3rem solid #d55e00; background: #fdf1e7; padding: .5rem .8rem }
+.table { overflow-x: auto; margin: 0 0 1.1rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
+th { overflow-wrap: normal }
+td { white-space: nowrap }
+thead th { border-bottom: 2px solid #555; vertical-align: bottom }
+tbody th { font-weight: normal; min-width: 6em; overflow-wrap: anywhere }
+tr, figure { break-inside: avoid }
+.plots { display: grid; gap: 1.5rem 2rem;
+  grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
+figure { margin: 0 }
+img { width: 100%; height: auto }
+figcaption, .note, footer { font-size: .88rem; color: #444 }
+footer { margin-top: 2rem }
+@media screen and (max-width: 30rem) {
+  body { padding: .7rem }
+  table { font-size: .72rem; width: 100% }
+  tbody th { min-width: 5em }
+  th, td { padding: .25rem .22rem }
+}
+@media print {
+  html { font-size: 10pt }
+  body { max-width: none; padding: 0 }
+  .table { overflow: visible }
+  .plots { grid-template-columns: 1fr 1fr }
+}
+"""
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    title: str
+    text: str  # The caption or, without a picture, why there is none.
+    svg: bytes | None = None
+
+
+def _safe(text: str) -> str:
+    return escape(plain(text))
+
+
+def _columns(schema: Schema) -> str:
+    event = schema.event + ("" if schema.event_value is None else f" = {schema.event_value}")
+    return f"Time: {schema.time}. Event: {event}. Cluster: {schema.cluster}."
+
+
+def _figure(exhibit: Exhibit) -> str:
+    title, picture = _safe(exhibit.title), b64encode(exhibit.svg or b"").decode()
+    return (
+        f'<figure><h3>{title}</h3><img alt="Plot: {title}" '
+        f'src="data:image/svg+xml;base64,{picture}">'
+        f"<figcaption>{_safe(exhibit.text)}</figcaption></figure>"
+    )
+
+
+def page(report: Report, schema: Schema, plots: list[Exhibit]) -> str:
+    figures = [_figure(exhibit) for exhibit in plots if exhibit.svg]
+    absent = [exhibit for exhibit in plots if not exhibit.svg]
+    lines = [
+        "<!DOCTYPE html>",
+        '<html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>{_safe(report.title)}</title><style>{_STYLE}</style></head><body><main>",
+        f"<h1>{_safe(report.title)}</h1>",
+        f"<p>{'<br>'.join(map(_safe, [_columns(schema), *report.facts]))}</p>",
+        *(f'<p class="warning"><strong>Warning:</strong> {_safe(w)}</p>' for w in report.warnings),
+        "<h2>Estimates</h2>" if report.tables else "",
+        *(f'<div class="table">{html_table(table)}</div>' for table in report.tables),
+        *(f'<p class="note">{_safe(note)}</p>' for note in report.notes),
+        *(['<h2>Plots</h2><div class="plots">', *figures, "</div>"] if figures else []),
+        "<h2>Plots left out</h2><ul>",
+        *(f"<li><strong>{_safe(e.title)}.</strong> {_safe(e.text)}</li>" for e in absent),
+        f"</ul></main><footer>Made by copmc {__version__}.</footer></body></html>",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,167 @@
+"""What a report says."""
+
+import numpy as np
+import pandas as pd
+
+from copmc.estimation.records import Description, Estimate
+from copmc.inference.dependence import carried_to_tau
+from copmc.likelihood.structure import Structure
+from copmc.reporting.formatting import Report, number, p_value
+
+_INTERVALS = {
+    "wald": "Wald intervals, symmetric on each parameter's unconstrained scale",
+    "profile": "profile-likelihood intervals",
+    "bootstrap": "parametric bootstrap intervals, corrected for bias",
+}
+
+
+def model_name(structure: Structure) -> str:
+    margin = repr(structure.margin).removesuffix("()")
+    if len(margin) > 40:
+        margin = type(structure.margin).__name__
+    return f"{structure.kind.title}, {margin} margins"
+
+
+def _facts(description: Description) -> list[str]:
+    counts, schema = description.counts, description.schema
+    sizes = f"{counts['smallest']:,}"
+    if counts["largest"] > counts["smallest"]:
+        sizes += f" to {counts['largest']:,}"
+    facts = [
+        f"{counts['subjects']:,} subjects, {counts['events']:,} events, "
+        f"{counts['clusters']:,} clusters of size {sizes}"
+    ]
+    options = {
+        f"{counts['rows']:,} counting-process rows": schema.start,
+        f"delayed entry at {schema.entry}": schema.entry,
+        f"{len(schema.strata_levels)} strata of {schema.strata}": schema.strata,
+        f"clusters weighted by {schema.weights}": schema.weights,
+    }
+    used = [text for text, column in options.items() if column is not None]
+    return [*facts, "With " + "; ".join(used)] if used else facts
+
+
+def _notes(description: Description) -> list[str]:
+    structure, notes = description.structure, list(description.notes)
+    for margin, stratum in zip(structure.margins, structure.strata or [None], strict=True):
+        if len(margin.knots):
+            where = "" if stratum is None else f" in stratum {stratum}"
+            knots = ", ".join(f"{knot:.6g}" for knot in margin.knots)
+            notes.append(f"The baseline's pieces meet at the times {knots}{where}.")
+    if structure.covariates and structure.kind.parameters:
+        notes.append(structure.kind.ratio_note)
+    if structure.dependence:
+        notes.append(
+            "The dependence coefficients are on theta's unconstrained scale: more is stronger."
+        )
+    return [*notes, *filter(None, [structure.kind.convention])]
+
+
+def _tables(
+    structure: Structure, summary: pd.DataFrame, dependence: pd.DataFrame, level: float
+) -> list[pd.DataFrame]:
+    limits = {"lower": f"{100 * level:g}% lower", "upper": f"{100 * level:g}% upper"}
+    shown = [name for name in ("estimate", "corrected", "se", "sd", *limits) if name in summary]
+    tables = [summary[shown].map(number).rename(columns=limits)] if len(summary) else []
+    if "p_value" in summary and structure.dependence:
+        tables[0]["p"] = summary["p_value"].map(p_value)
+    if structure.covariates:
+        effects = summary.iloc[structure.beta].set_axis(list(structure.covariates))
+        with np.errstate(over="ignore"):
+            ratios = np.exp(effects[["estimate", *limits]]).map(number)
+        if "p_value" in effects:
+            ratios["p (Wald)"] = effects["p_value"].map(p_value)
+        tables.append(ratios.rename(columns=limits | {"estimate": structure.ratio}))
+    if structure.kind.parameters:
+        table = dependence.map(number).rename_axis(None)
+        if not structure.dependence:
+            table = (
+                table.iloc[:, 3:].set_axis(["Kendall's tau"]).rename(columns={"tau": "estimate"})
+            )
+        names = [limits.get(name.rpartition("_")[2], name) for name in table.columns]
+        tables.append(table.set_axis(names, axis=1))
+    return tables
+
+
+def _errors(structure: Structure, estimate: Estimate) -> str:
+    if estimate.variance == "jackknife":
+        return "the jackknife, leaving out one cluster at a time"
+    if estimate.variance == "sandwich":
+        return "the cluster sandwich"
+    dependent, parametric = bool(structure.kind.parameters), structure.margin.parametric
+    if estimate.method == "one-stage" or not (parametric or dependent):
+        return "the model (inverse Hessian)"
+    theorem = f", and Theorem {1 if parametric else 3} for the copula" if dependent else ""
+    return f"the model (cluster sandwich for the margins{theorem})"
+
+
+def _advice(description: Description, estimate: Estimate, dependence: pd.DataFrame) -> list[str]:
+    """Where simulation shows Wald intervals to cover too seldom, or θ has none."""
+    if not description.structure.kind.parameters or estimate.penalised:
+        return []
+    clusters, tau = description.counts["clusters"], dependence["tau"]
+    how = 'confint(method="bootstrap") or --intervals bootstrap'
+    large = description.counts["subjects"] >= 5 * clusters
+    enough = 2000 if large and not description.structure.margin.parametric else 500
+    if estimate.method == "two-stage" and clusters < (enough if tau.max() > 0.15 else 100):
+        return [
+            "With this many clusters and this dependence, two-stage Wald intervals can cover too "
+            f"seldom, above all for theta, which is biased towards independence. Prefer {how}."
+        ]
+    if not (dependence["tau_lower"] > tau / 4).all():
+        return [f"The dependence is near a boundary, where Wald intervals are poor. Prefer {how}."]
+    return []
+
+
+def fit_report(
+    description: Description,
+    estimate: Estimate,
+    summary: pd.DataFrame,
+    dependence: pd.DataFrame,
+    intervals: pd.DataFrame,
+    aic: float,
+) -> Report:
+    structure, method = description.structure, intervals.attrs["method"]
+    summary = summary.drop(columns="p_value") if estimate.penalised else summary
+    notes = [f"The limits are {_INTERVALS[method]}."]
+    if method == "wald":
+        notes += _advice(description, estimate, dependence)
+    else:
+        summary = summary.drop(columns=["lower", "upper"]).join(intervals)
+        if (ends := carried_to_tau(structure, intervals)) is not None:
+            dependence = dependence.assign(tau_lower=ends[0], tau_upper=ends[1])
+        elif structure.kind.parameters:
+            notes.append("In the table of Kendall's tau they are Wald intervals.")
+
+    kind = "penalised (MAP) " if estimate.penalised else ""
+    stages = estimate.method + ("" if structure.margin.parametric else " semiparametric")
+    likelihood = f"Log-likelihood {estimate.log_likelihood:.3f}"
+    if not structure.margin.parametric:
+        likelihood += " without the marginal densities"
+    elif np.isnan(aic):
+        likelihood += " at the estimate, which is not its maximum"
+    else:
+        likelihood += f", AIC {aic:.3f}"
+    return Report(
+        f"{model_name(structure)}: {kind}{stages} fit",
+        [*_facts(description), likelihood, f"Standard errors from {_errors(structure, estimate)}"],
+        _tables(structure, summary, dependence, intervals.attrs["level"]),
+        notes + _notes(description),
+        [*estimate.warnings, *intervals.attrs.get("warnings", ())],
+    )
+
+
+def posterior_report(
+    description: Description,
+    summary: pd.DataFrame,
+    dependence: pd.DataFrame,
+    draws: int,
+    warnings: tuple[str, ...],
+) -> Report:
+    return Report(
+        f"{model_name(description.structure)}: posterior",
+        [*_facts(description), f"{draws:,} draws"],
+        _tables(description.structure, summary, dependence, 0.95),
+        ["Estimates are posterior means, with equal-tailed intervals.", *_notes(description)],
+        list(warnings),
+    )

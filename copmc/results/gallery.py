@@ -1,0 +1,149 @@
+"""The plots of a report: each as a picture with its caption, or the reason for its absence."""
+
+import io
+import warnings
+from collections.abc import Callable
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from copmc.data import Prepared
+from copmc.errors import ConvergenceError, DataError, FitWarning
+from copmc.prediction import curves
+from copmc.progress import Progress
+from copmc.reporting.page import Exhibit
+from copmc.reporting.plots import clusters, style
+from copmc.results.plotter import Plotter
+
+_SIZE = (5.0, 3.6)  # Small, so that the text can still be read on a phone.
+_RESAMPLES, _MOST_RATIOS = 99, 80
+# Rows, counted more than once in a large model, up to which a report waits for refits.
+_PROFILE_WORK, _RESIDUAL_WORK = 100_000, 25_000
+# The browser sets the text, with its own fonts for any script. The salt makes pages repeatable.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "copmc"}
+_NO_DATA = "A saved fit holds no data. Write the report when fitting."
+
+
+def exhibits(fit: Plotter, intervals: pd.DataFrame | None) -> list[Exhibit]:
+    level = 0.95 if intervals is None else intervals.attrs["level"]
+    plots: dict[str, Callable[[Axes], str]] = {
+        "Survival": lambda ax: _survival(fit, level, ax),
+        "Covariates": lambda ax: _forest(fit, level, intervals, ax),
+        "Profile likelihood": lambda ax: _profile(fit, level, ax),
+        "Clusters": lambda ax: _clusters(fit, ax),
+        "Check of the copula": lambda ax: _residuals(fit, level, ax),
+    }
+    found = []
+    with matplotlib.style.context(["default", _SVG]), Progress("Plots", len(plots)) as progress:
+        for title, draw in plots.items():
+            found.append(_exhibit(title, draw))
+            progress.advance()
+    reason = "It needs a subject and its observed mates: give them to plot_conditional() in Python."
+    return [*found, Exhibit("Conditional survival", reason)]
+
+
+def _exhibit(title: str, draw: Callable[[Axes], str]) -> Exhibit:
+    figure, picture = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        try:
+            caption = draw(figure.subplots())
+        except DataError as error:
+            return Exhibit(title, str(error))
+        except ConvergenceError as error:
+            return Exhibit(title, f"The refits that it needs failed. {error}")
+        figure.savefig(picture, format="svg", metadata={"Date": None}, bbox_inches="tight")
+    for warning in caught:
+        if issubclass(warning.category, FitWarning):
+            caption += f" Warning: {warning.message}"
+        else:
+            warnings.warn(warning.message, stacklevel=2)
+    return Exhibit(title, caption, picture.getvalue())
+
+
+def _data(fit: Plotter) -> Prepared:
+    if fit._prepared is None:
+        raise DataError(_NO_DATA)
+    return fit._prepared
+
+
+def _survival(fit: Plotter, level: float, ax: Axes) -> str:
+    prepared = _data(fit)
+    names = filter(None, [prepared.schema.strata, *prepared.schema.covariates.variables])
+    by = next((name for name in names if 1 < prepared.table[name].nunique() <= 4), None)
+    fit.plot_survival(by=by, level=level, ax=ax)
+    if not curves.follows_risk_sets(prepared.data):
+        return (
+            "Each thick curve is the mean of its subjects' fitted survival. It should follow the "
+            "thin Kaplan–Meier steps, unless censoring depends on the covariates."
+        )
+    selected = ", given that their clusters survived to entry" * (prepared.data.entry is not None)
+    return (
+        f"Each thick curve accumulates the mean fitted hazard of those at risk{selected}. It is a "
+        "check against the thin Kaplan–Meier steps, and not any one subject's survival."
+    )
+
+
+def _forest(fit: Plotter, level: float, intervals: pd.DataFrame | None, ax: Axes) -> str:
+    structure = fit._description.structure
+    if (count := len(structure.covariates)) > _MOST_RATIOS:
+        raise DataError(f"{count:,} ratios are too many for one picture. See the table.")
+    longest = max((len(style.label(name)) for name in structure.covariates), default=0)
+    _resize(ax, count, max(_SIZE[0], 3.8 + 0.09 * longest))
+    if intervals is not None and set(structure.names[structure.beta]) <= set(intervals.index):
+        fit.plot_forest(intervals=intervals, ax=ax)
+    else:
+        fit.plot_forest(level=level, ax=ax)
+    meaning = "earlier" if structure.margin.proportional else "later"
+    return f"Each ratio is for one unit of its covariate. Above 1, events come {meaning}."
+
+
+def _profile(fit: Plotter, level: float, ax: Axes) -> str:
+    if not hasattr(fit, "plot_profile"):
+        raise DataError("It belongs to a maximum-likelihood fit, and this is a posterior.")
+    if np.isnan(getattr(fit, "aic")):  # noqa: B009
+        raise DataError("It needs the maximum of the full likelihood: one stage, without priors.")
+    _afford(fit, len(_data(fit).data.design), _PROFILE_WORK, "plot_profile")
+    fit.plot_profile(level=level, ax=ax)
+    return (
+        "The best log-likelihood at each value of the parameter. Values above the dashed line "
+        "make up the profile interval, which takes the model to be right."
+    )
+
+
+def _clusters(fit: Plotter, ax: Axes) -> str:
+    if (count := len(_data(fit).data.clusters)) <= clusters.MOST_NAMED:
+        _resize(ax, max(count, 8))
+    fit.plot_clusters(ax=ax)
+    caption = (
+        "W is the risk that a cluster's subjects share. The bars show how uncertain it remains "
+        "given their outcomes: where they overlap, the order is largely chance."
+    )
+    if fit._description.structure.dependence:
+        caption += " W's law varies with theta, so compare only clusters with the same theta."
+    return caption
+
+
+def _residuals(fit: Plotter, level: float, ax: Axes) -> str:
+    data = _data(fit).data
+    _afford(fit, data.per_row(data.subject_weight).sum(), _RESIDUAL_WORK, "plot_residuals")
+    fit.plot_residuals(resamples=_RESAMPLES, random_seed=0, level=level, ax=ax)
+    return (
+        "How alike cluster mates are, early and late in follow-up, beside data simulated from the "
+        "fit. Points well outside the band suggest another copula, provided the margins fit."
+    )
+
+
+def _afford(fit: Plotter, rows: float, most: int, method: str) -> None:
+    structure = fit._description.structure
+    if rows * max(structure.size / 12, 1) * max(len(structure.kind.parameters), 1) > most:
+        raise DataError(f"Its many refits are slow at this size. Call {method}() in Python.")
+
+
+def _resize(ax: Axes, rows: int, width: float = _SIZE[0]) -> None:
+    assert isinstance(ax.figure, Figure)
+    ax.figure.set_size_inches(width, style.height_for(rows))
