@@ -6,7 +6,7 @@ called curvatures: at a vector of parameters, these are the gradient and the Hes
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -56,9 +56,19 @@ class Node:
             node.value = node.value[0]
         return node
 
-    def receive(self, adjoint: Any, curvature: Floats | None) -> None:
+    def receive(self, adjoint: Any) -> None:
         self.adjoint = _plus(self.adjoint, adjoint)
+
+    def bend(self, curvature: Floats | None) -> None:
         self.curvature = _plus(self.curvature, curvature)
+
+
+class Step(NamedTuple):
+    """How derivatives pass through one operation. Each function is given its result's node."""
+
+    push: Callable[[], Floats | None]  # Returns the result's tangent, from the sources'.
+    pull: Callable[[Node], None]  # Adds to the sources' adjoints.
+    bend: Callable[[Node], None]  # Adds to their curvatures. It runs after `pull`.
 
 
 class Tape:
@@ -66,7 +76,7 @@ class Tape:
 
     def __init__(self, order: int) -> None:
         self.order = order
-        self._steps: list[tuple[Node, Callable[[], None]]] = []
+        self._steps: list[tuple[Node, Step]] = []
 
     def parameters(self, values: Floats) -> Node:
         """The vector whose elements are the directions of differentiation."""
@@ -76,31 +86,42 @@ class Tape:
         """A further vector, which gets a gradient and its derivatives in the parameters."""
         return Node(self, values, None)
 
-    def backward(self, output: Node, weights: Floats) -> None:
-        """Differentiate the weighted sum of the output."""
+    def record(self, value: Any, step: Step) -> Node:
+        node = Node(self, value, step.push())
+        self._steps.append((node, step))
+        return node
+
+    def backward(self, output: Node, weights: Floats) -> list[tuple[Node, Step]]:
+        """Differentiate the weighted sum of the output. The steps are returned for `replay`."""
         output.adjoint = weights
-        while self._steps:
-            node, step = self._steps.pop()
+        steps, self._steps = self._steps, []
+        for node, step in reversed(steps):
             if node.adjoint is not None:
-                step()
+                step.pull(node)
+                if self.order == 2:
+                    step.bend(node)
+        return steps
 
     def linear(
         self, source: Node, forward: Callable[[Any], Any], transpose: Callable[[Any], Any]
     ) -> Node:
         """A linear map along the last axis."""
-        tangent = source.tangent
-        if tangent is not None:
+
+        def push() -> Floats | None:
+            if (tangent := source.tangent) is None:
+                return None
             if tangent.shape[1] != len(source.value):
                 tangent = np.repeat(tangent, len(source.value), axis=1)
-            tangent = forward(tangent)
-        node = Node(self, forward(source.value), tangent)
+            return forward(tangent)
 
-        def step() -> None:
-            curvature = None if node.curvature is None else transpose(node.curvature)
-            source.receive(transpose(node.adjoint), curvature)
+        def pull(node: Node) -> None:
+            source.receive(transpose(node.adjoint))
 
-        self._steps.append((node, step))
-        return node
+        def bend(node: Node) -> None:
+            if node.curvature is not None:
+                source.bend(transpose(node.curvature))
+
+        return self.record(forward(source.value), Step(push, pull, bend))
 
     def elementwise(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Node:
         active = tuple([k for k, argument in enumerate(arguments) if type(argument) is Node])
@@ -110,28 +131,50 @@ class Tape:
         slopes, bends = derivatives[: len(active)], derivatives[len(active) :]
         if not _is_vector(value):
             value = next((np.full(len(v), value) for v in values if _is_vector(v)), value)
-        tangent = None
-        for source, slope in zip(sources, slopes, strict=True):
-            tangent = _plus(tangent, _scaled(source.tangent, slope, False))
-        node = Node(self, value, tangent)
+        # A scalar that was broadcast receives the sum over the elements.
+        sums = [_is_vector(value) and not _is_vector(source.value) for source in sources]
 
-        def step() -> None:
-            # A scalar that was broadcast receives the sum over the elements.
-            sums = [_is_vector(value) and not _is_vector(source.value) for source in sources]
+        def push() -> Floats | None:
+            tangent = None
+            for source, slope in zip(sources, slopes, strict=True):
+                tangent = _plus(tangent, _scaled(source.tangent, slope, False))
+            return tangent
+
+        def pull(node: Node) -> None:
             for source, slope, summed in zip(sources, slopes, sums, strict=True):
                 if slope is not None:
                     adjoint = _scaled(node.adjoint, slope, False)
-                    curvature = _scaled(node.curvature, slope, summed)
-                    source.receive(adjoint.sum() if summed else adjoint, curvature)
-            pairs = partials(len(active), self.order)[1 + len(active) :]
-            for (j, k), bend in zip(pairs, bends, strict=True):
-                if bend is not None:
-                    weight = node.adjoint * bend
-                    for a, b in ((j, k), (k, j)) if j != k else ((j, k),):
-                        sources[a].receive(None, _scaled(sources[b].tangent, weight, sums[a]))
+                    source.receive(adjoint.sum() if summed else adjoint)
+            bends[:] = [None if second is None else node.adjoint * second for second in bends]
 
-        self._steps.append((node, step))
-        return node
+        def bend(node: Node) -> None:
+            for source, slope, summed in zip(sources, slopes, sums, strict=True):
+                source.bend(_scaled(node.curvature, slope, summed))
+            pairs = partials(len(active), 2)[1 + len(active) :]
+            for (j, k), weight in zip(pairs, bends, strict=True):
+                if weight is not None:
+                    for a, b in ((j, k), (k, j)) if j != k else ((j, k),):
+                        sources[a].bend(_scaled(sources[b].tangent, weight, sums[a]))
+
+        return self.record(value, Step(push, pull, bend))
+
+
+def replay(steps: list[tuple[Node, Step]], inputs: dict[Node, Floats | None]) -> Floats | None:
+    """The same derivatives in other directions, at a fraction of the cost of an evaluation.
+
+    The inputs get these tangents, and end with their curvatures: the Hessian times the directions.
+    The result is the output's tangent.
+    """
+    for node, tangent in inputs.items():
+        node.tangent, node.curvature = tangent, None
+    for node, step in steps:
+        node.tangent, node.curvature = step.push(), None
+    tangent = steps[-1][0].tangent
+    for node, step in reversed(steps):
+        if node.adjoint is not None:
+            step.bend(node)
+        node.tangent = node.curvature = None
+    return tangent
 
 
 def _is_vector(value: Any) -> bool:

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from copmc.arrays import Groups
 from copmc.autodiff import Kernel, Tape, dot, elementwise, logsumexp_by, merge, sum_by
+from copmc.autodiff.tape import replay
 from tests.copulas.precise import on_tape
 
 MODE = pytensor.Mode(linker="py", optimizer=None)
@@ -120,3 +121,14 @@ def test_a_branch_not_taken_may_be_undefined():
 def test_a_formula_that_is_not_elementwise_is_refused():
     with pytest.raises(TypeError, match="not elementwise"):
         elementwise(lambda x: pt.stack([x, x]).sum(), POINT)
+
+
+def test_a_replay_multiplies_by_the_hessian():
+    rng, groups = np.random.default_rng(1), Groups(np.array([2, 3]))
+    x, directions, tape = rng.normal(size=5), rng.normal(size=(2, 5)), Tape(2)
+    node = tape.parameters(x)
+    output = logsumexp_by(node, groups)
+    steps = tape.backward(output, np.array([1.0, 2.0]))
+    hessian, scores = node.curvature, output.tangent
+    np.testing.assert_allclose(replay(steps, {node: directions}), directions @ scores)
+    np.testing.assert_allclose(node.curvature, directions @ hessian)
