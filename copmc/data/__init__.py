@@ -5,13 +5,14 @@ from copmc.data.files import read
 from copmc.data.formulas.encoder import Encoder
 from copmc.data.new_data import Encoded, encode
 from copmc.data.schema import Schema
-from copmc.data.survival import Episodes, SurvivalData
+from copmc.data.survival import Episodes, Level, SurvivalData
 from copmc.data.training import Prepared, prepare, to_table
 
 __all__ = [
     "Encoded",
     "Encoder",
     "Episodes",
+    "Level",
     "Prepared",
     "Schema",
     "SurvivalData",

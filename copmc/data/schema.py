@@ -1,5 +1,6 @@
 """How a model reads its data: enough to encode new data, and no subject's rows."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,16 +8,22 @@ from copmc.data.formulas.encoder import Encoder, expect, expect_distinct
 from copmc.errors import DataError
 
 GAPS = ("raise", "fill")
-_NAMES = ("time", "event", "cluster", "gaps")
-_OPTIONAL_NAMES = ("start", "subject", "entry", "strata", "weights", "time_unit")
-_LISTS = ("strata_levels", "censored_codes")
+_NAMES = ("time", "cluster", "gaps")
+_OPTIONAL_NAMES = (
+    *("event", "start", "subject", "entry", "strata", "weights", "time_unit"),
+    *("sampling_weights", "lower", "upper"),
+)
+_LISTS = ("strata_levels", "censored_codes", "inner")
+_VALUES = ("event_value", "resolution")
+# What a file of the first release means by not having these keys.
+_ABSENT = {"sampling_weights": None, "lower": None, "upper": None, "resolution": None, "inner": []}
 
 
 @dataclass(frozen=True)
 class Schema:
-    time: str
-    event: str
-    cluster: str
+    time: str  # With `lower`, the same as `upper`.
+    event: str | None  # None with `lower`.
+    cluster: str  # The outermost level.
     start: str | None
     subject: str | None
     entry: str | None
@@ -29,10 +36,24 @@ class Schema:
     covariates: Encoder
     dependence: Encoder | None
     censored_codes: tuple[str, ...] = ()  # The event column's other values, with `event_value`.
+    sampling_weights: str | None = None
+    lower: str | None = None
+    upper: str | None = None
+    resolution: float | None = None
+    inner: tuple[str, ...] = ()  # The levels inside `cluster`, from the outside in.
+
+    @property
+    def cluster_columns(self) -> tuple[str, ...]:
+        return (self.cluster, *self.inner)
+
+    @property
+    def recurrent(self) -> bool:
+        """Whether each row is a period at risk, rather than a part of a subject's follow-up."""
+        return self.start is not None and self.subject is None
 
     def to_json(self) -> dict[str, Any]:
         return {
-            **{name: getattr(self, name) for name in (*_NAMES, *_OPTIONAL_NAMES, "event_value")},
+            **{name: getattr(self, name) for name in (*_NAMES, *_OPTIONAL_NAMES, *_VALUES)},
             **{name: list(getattr(self, name)) for name in _LISTS},
             "covariates": self.covariates.to_json(),
             "dependence": None if self.dependence is None else self.dependence.to_json(),
@@ -42,7 +63,8 @@ class Schema:
     def from_json(cls, stored: Any) -> "Schema":
         """The inverse of `to_json`. It runs nothing from `stored`."""
         try:
-            fields = {name: expect(expect(stored, dict)[name], str) for name in _NAMES}
+            stored = _ABSENT | expect(stored, dict)
+            fields = {name: expect(stored[name], str) for name in _NAMES}
             fields |= {name: expect(stored[name], str, type(None)) for name in _OPTIONAL_NAMES}
             fields |= {name: expect_distinct(stored[name], str) for name in _LISTS}
             dependence = stored["dependence"]
@@ -51,12 +73,16 @@ class Schema:
             schema = cls(
                 **fields,
                 event_value=expect(stored["event_value"], str, int, float, type(None)),
+                resolution=expect(stored["resolution"], int, float, type(None)),
                 covariates=Encoder.from_json(stored["covariates"], intercept=False),
                 dependence=dependence,
             )
             if (
                 schema.gaps not in GAPS
-                or (schema.start is None) != (schema.subject is None)
+                or (schema.start is None and schema.subject is not None)
+                or (schema.event is None) == (schema.lower is None)
+                or schema.upper != (None if schema.lower is None else schema.time)
+                or not (schema.resolution is None or 0 < schema.resolution < math.inf)
                 or (schema.strata is None) != (not schema.strata_levels)
             ):
                 raise ValueError("its options contradict each other")

@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from copmc.arrays import Booleans, Floats, Groups, Integers
+
+_PER_SUBJECT = ("time", "event", "stratum", "entry", "source_row", "within", "lower", "since")
+_PER_CLUSTER = ("weight", "cluster_labels", "dependence_design", "sampling")
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +20,23 @@ class Episodes:
     subjects: Groups
     start: Floats
     stop: Floats
+
+    def begun(self, time: Floats) -> Booleans:
+        """The rows that a subject has reached by its `time`, and always its first."""
+        return (self.start < self.subjects.spread(time)) | (self.subjects.position == 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """Clusters inside clusters. The labels may repeat from one outer cluster to the next."""
+
+    groups: Groups  # Of subjects.
+    labels: NDArray
+
+    def select(self, subjects: Integers) -> "Level":
+        """The groups of these subjects, who come in whole groups."""
+        chosen = self.groups.codes[subjects[self.groups.position[subjects] == 0]]
+        return Level(Groups(self.groups.sizes[chosen]), self.labels[chosen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +57,21 @@ class SurvivalData:
     episodes: Episodes | None
 
     # One entry for each cluster.
-    weight: Floats
+    weight: Floats  # How often it counts, times its sampling weight.
     cluster_labels: NDArray
     dependence_design: Floats | None  # With its intercept.
+
+    # Sampling weights, with a mean of 1 over subjects. If they vary inside a cluster, they are
+    # `within`, one for each subject, and `sampling`, one for each cluster, is all ones.
+    sampling: Floats | None = None
+    within: Floats | None = None
+
+    # An event lies in (lower, time] where lower < time; elsewhere the two are equal.
+    lower: Floats | None = None
+    # Recurrent events: each "subject" is a period at risk, (since, time].
+    since: Floats | None = None
+    # The levels inside `clusters`, from the outside in.
+    levels: tuple[Level, ...] = ()
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -52,7 +85,13 @@ class SurvivalData:
 
     @cached_property
     def subject_weight(self) -> Floats:
-        return self.clusters.spread(self.weight)
+        weight = self.clusters.spread(self.weight)
+        return weight if self.within is None else weight * self.within
+
+    @cached_property
+    def count(self) -> Floats:
+        """How many clusters each one stands for: its weight without the sampling weight."""
+        return self.weight if self.sampling is None else self.weight / self.sampling
 
     def per_row(self, values: NDArray) -> NDArray:
         """Values for each subject, repeated for its rows of the design."""
@@ -65,46 +104,58 @@ class SurvivalData:
             return [self]
         return [self.select(run) for run in np.split(np.arange(len(self.clusters)), starts)]
 
-    def with_outcomes(self, time: Floats, event: Booleans) -> "SurvivalData":
+    def with_outcomes(
+        self, time: Floats, event: Booleans, lower: Floats | None = None
+    ) -> "SurvivalData":
         """The same subjects, whose rows are cut at the new times or extended to them."""
+        lower = lower if lower is not None and (lower < time).any() else None
+        data = replace(self, time=time, event=event, lower=lower)
         if (episodes := self.episodes) is None:
-            return replace(self, time=time, event=event)
-        kept = (episodes.start < self.per_row(time)) | (episodes.subjects.position == 0)
+            return data
+        kept = episodes.begun(time)
         subjects, stop = Groups(episodes.subjects.sum(kept.astype(np.intp))), episodes.stop[kept]
         stop[subjects.last] = time
         episodes = Episodes(subjects, episodes.start[kept], stop)
-        return replace(self, time=time, event=event, design=self.design[kept], episodes=episodes)
+        return replace(data, design=self.design[kept], episodes=episodes)
+
+    def with_periods(
+        self, rows: Integers, since: Floats, time: Floats, event: Booleans
+    ) -> "SurvivalData":
+        """New periods at risk, each like one of these `rows`, which ascend and miss no cluster."""
+        outcomes = {"since": since, "time": time, "event": event}
+        clusters = Groups.from_codes(self.clusters.codes[rows])
+        return replace(self, clusters=clusters, **self._of_subjects(rows) | outcomes)
 
     def singletons(self) -> "SurvivalData":
         """Each subject as a cluster of its own."""
-        spread, dependence = self.clusters.spread, self.dependence_design
-        return replace(
-            self,
-            clusters=Groups(np.ones(len(self.time), dtype=np.intp)),
-            weight=spread(self.weight),
-            cluster_labels=spread(self.cluster_labels),
-            dependence_design=None if dependence is None else dependence[self.clusters.codes],
-        )
+        alone = Groups(np.ones(len(self.time), dtype=np.intp))
+        return replace(self, clusters=alone, levels=(), **self._of_clusters(self.clusters.codes))
 
     def select(self, chosen: Integers) -> "SurvivalData":
         """The chosen clusters, in that order. Repeats are allowed."""
         clusters, subjects = self.clusters.select(chosen)
+        return replace(
+            self,
+            clusters=clusters,
+            levels=tuple(level.select(subjects) for level in self.levels),
+            **self._of_subjects(subjects),
+            **self._of_clusters(chosen),
+        )
+
+    def _of_subjects(self, subjects: Integers) -> dict[str, Any]:
         rows, episodes = subjects, self.episodes
         if episodes is not None:
             groups, rows = episodes.subjects.select(subjects)
             episodes = Episodes(groups, episodes.start[rows], episodes.stop[rows])
-        dependence = self.dependence_design
-        return replace(
-            self,
-            clusters=clusters,
-            time=self.time[subjects],
-            event=self.event[subjects],
-            stratum=self.stratum[subjects],
-            entry=None if self.entry is None else self.entry[subjects],
-            source_row=self.source_row[subjects],
-            design=self.design[rows],
-            episodes=episodes,
-            weight=self.weight[chosen],
-            cluster_labels=self.cluster_labels[chosen],
-            dependence_design=None if dependence is None else dependence[chosen],
-        )
+        return {
+            **self._taken(_PER_SUBJECT, subjects),
+            "design": self.design[rows],
+            "episodes": episodes,
+        }
+
+    def _of_clusters(self, chosen: Integers) -> dict[str, Any]:
+        return self._taken(_PER_CLUSTER, chosen)
+
+    def _taken(self, names: tuple[str, ...], chosen: Integers) -> dict[str, Any]:
+        present = (name for name in names if getattr(self, name) is not None)
+        return {name: getattr(self, name)[chosen] for name in present}
