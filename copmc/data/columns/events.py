@@ -6,7 +6,7 @@ import numpy as np
 
 from copmc.arrays import Booleans
 from copmc.data import limits
-from copmc.data.columns.labels import Labels
+from copmc.data.columns.labels import Labels, read_labels
 from copmc.data.columns.table import Table
 from copmc.data.spelling import NUMBER, fold, listing, quote, simplest
 from copmc.errors import DataError
@@ -25,6 +25,10 @@ def event_code(value: object) -> str:
     if NUMBER.fullmatch(text):
         return str(simplest(float(text)))
     return {"true": "1", "false": "0"}.get(text, text)
+
+
+def event_labels(table: Table, name: str, event_value: Any) -> Labels:
+    return read_labels(table, name)
 
 
 def read_events(

@@ -1,11 +1,11 @@
 """Design matrices through formulaic, with what it learns from the data kept as JSON."""
 
 import ast
-import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -14,15 +14,18 @@ import numpy as np
 import pandas as pd
 from formulaic.errors import DataMismatchWarning
 from formulaic.parser.types import Factor
+from formulaic.parser.types import Term as FormulaicTerm
+from formulaic.transforms import TRANSFORMS, basis_spline
 from formulaic.transforms.contrasts import C
 from formulaic.transforms.cubic_spline import cubic_spline
 from formulaic.utils.stateful_transforms import stateful_transform
 
-from copmc.arrays import Floats
+from copmc.arrays import Floats, Integers
 from copmc.data import limits
 from copmc.data.formulas.allow_list import is_allowed
+from copmc.data.formulas.factors import Term, absorbed, measure, widths
 from copmc.data.formulas.formula import Formula
-from copmc.data.spelling import quote, simplest
+from copmc.data.spelling import counted, quote, simplest
 from copmc.errors import DataError
 from copmc.output import plain
 
@@ -41,12 +44,33 @@ def _levels(data: Any, *args: Any, **kwargs: Any) -> Any:
     values = pd.Series(data)
     if values.isna().any():
         raise ValueError("the expression inside C() is not defined for every row")
-    limits.check_design(len(values), values.nunique() - 1, "inside C()")
     return C(data, *args, **kwargs)
+
+
+class _OutOfRange(Exception):
+    """Its text completes a sentence that begins with the term."""
+
+
+@stateful_transform
+def _b_spline(x: Any, *args: Any, _state: Any = None, **kwargs: Any) -> Any:
+    try:
+        return basis_spline(x, *args, _state=_state, **kwargs)
+    except ValueError as error:
+        if "beyond" not in str(error):
+            raise
+        low, high, values = _state["lower_bound"], _state["upper_bound"], np.asarray(x)
+        outside = values[(values < low) | (values > high)]
+        raise _OutOfRange(
+            f"is defined from {quote(low)} to {quote(high)}, and "
+            f"{counted(len(outside), 'value', verb=True)} outside these bounds, such as "
+            f"{quote(outside[0])}. Stay within them, widen them with lower_bound= and upper_bound= "
+            "and fit again, or use cr(), which goes on as a straight line."
+        ) from error
 
 
 _CONTEXT = {
     "C": _levels,
+    "bs": _b_spline,
     "abs": np.abs,
     "sqrt": np.sqrt,
     "log1p": np.log1p,
@@ -59,11 +83,11 @@ _CONTEXT = {
 }
 
 
-def learn_design(formula: Formula, frame: pd.DataFrame) -> Design:
+def learn_design(formula: Formula, frame: pd.DataFrame, strata: Integers | None) -> Design:
     """The training data's design. `frame` has the formula's columns under their aliases."""
     allowed = is_allowed(formula.tree())
     with _explained(formula):
-        design = _materialize(formula, frame, {"transforms": {}, "levels": {}}, trusted=True)
+        design = _materialize(formula, frame, {"transforms": {}, "levels": {}}, True, strata)
     if not allowed:
         _check_row_by_row(formula, frame, design)
     return design
@@ -111,28 +135,67 @@ def _explained(formula: Formula) -> Iterator[None]:
             f"a term has levels that the model does not know: {unseen[:200]}. Use known levels."
         ) from error
     except Exception as error:  # A term is arbitrary code, and may fail in any way.
+        if isinstance(error.__cause__, _OutOfRange):
+            term = re.search(r"`(.*?)`", str(error))
+            name = formula.restore(term[1]) if term else formula.text
+            raise DataError(f"The term {quote(name)} {error.__cause__}") from error
         reason = plain(str(error.__cause__ or error).partition("\n")[0])[:300].rstrip(".")
         raise formula.error(
             f"it cannot be evaluated ({reason}). Correct it, or compute the column first."
         ) from error
 
 
-def _materialize(
-    formula: Formula, frame: pd.DataFrame, state: dict[str, Any], trusted: bool
-) -> Design:
+def _plan(
+    formula: Formula,
+    frame: pd.DataFrame,
+    state: dict[str, Any],
+    trusted: bool,
+    strata: Integers | None,
+) -> tuple[Any, list[Term]]:
+    """Formulaic's terms, once it is known that they fit; and those that the strata absorb."""
     formula.tree()
     # The intercept always takes part, so that a factor loses its first level even after "0 +".
-    terms: Any = formulaic.Formula(f"{formula.code} + 1")
-    widths = {}
-    for term in terms:
-        factors = [ast.parse(factor.expr, mode="eval").body for factor in term.factors]
+    parsed: Any = formulaic.Formula(f"{formula.code} + 1")
+    terms = [_expressions(term) for term in parsed if str(term) != "1"]
+    names, factors = TRANSFORMS | _CONTEXT | dict(frame.items()), {}
+    for expression in dict.fromkeys(name for term in terms for name in term):
         # Checked again as formulaic has split it, in case that differs from our reading.
-        if not trusted and not all(map(is_allowed, factors)):
+        if not trusted and not is_allowed(ast.parse(expression, mode="eval").body):
             raise formula.error("it is not allowed in a saved model.")
-        widths[str(term)] = math.prod(_width(formula, factor, frame) for factor in factors)
-    widest = quote(formula.restore(max(widths, key=widths.__getitem__)))
-    limits.check_design(len(frame), sum(widths.values()) - 1, widest)
+        factor = measure(expression, names)
+        if factor.basis and factor.size > limits.BASIS_SIZE:
+            raise formula.error(
+                f"{expression} has {factor.size:,} columns, above the limit of "
+                f"{limits.BASIS_SIZE}. Use at most {limits.BASIS_SIZE} columns in a basis."
+            )
+        if expression in state["levels"]:
+            factor = replace(factor, size=len(state["levels"][expression]))
+        factors[expression] = factor if strata is not None else replace(factor, values=None)
 
+    if sizes := widths(terms, factors):
+        widest = formula.restore(":".join(max(sizes, key=sizes.__getitem__)))
+        limits.check_design(len(frame), sum(sizes.values()), quote(widest))
+    held = state.get("absorbed", []) if strata is None else absorbed(terms, factors, strata)
+    if held:
+        # Like the intercept, they take part so that the others are coded as contrasts to them.
+        known = {factor.expr: factor for term in parsed for factor in term.factors}
+        added = [FormulaicTerm([known[name] for name in term]) for term in held]
+        parsed = formulaic.Formula([*added, *parsed], _ordering="degree")
+    return parsed, [tuple(term) for term in held]
+
+
+def _expressions(term: Any) -> Term:
+    return tuple(factor.expr for factor in term.factors)
+
+
+def _materialize(
+    formula: Formula,
+    frame: pd.DataFrame,
+    state: dict[str, Any],
+    trusted: bool,
+    strata: Integers | None = None,
+) -> Design:
+    terms, held = _plan(formula, frame, state, trusted, strata)
     spec = formulaic.ModelSpec(
         formula=terms,
         na_action="ignore",
@@ -145,16 +208,19 @@ def _materialize(
     )
     result: Any = spec.get_model_matrix(frame, context=_CONTEXT)
     spec = result.model_spec
-    limits.check_design(len(frame), len(spec.column_names) - 1, widest)
     matrix = np.asarray(result)
     if matrix.shape != (len(frame), len(spec.column_names)) or matrix.dtype.kind == "c":
         raise ValueError("a term does not give one real number for each row")
+    parts = [part for part in spec.structure if _expressions(part.term) not in held]
+    columns = [name for part in parts for name in part.columns]
+    if held:
+        matrix = matrix[:, [spec.column_indices[name] for name in columns]]
     return Design(
         matrix.astype(float, copy=False),
-        tuple(map(formula.restore, spec.column_names)),
+        tuple(map(formula.restore, columns)),
         {
             formula.restore(str(part.term)): tuple(map(formula.restore, part.columns))
-            for part in spec.structure or ()
+            for part in parts
             if str(part.term) != "1"
         },
         {
@@ -164,28 +230,9 @@ def _materialize(
                 for key, (_, learnt) in spec.encoder_state.items()
                 if "categories" in learnt
             },
-        },
+        }
+        | ({"absorbed": list(map(list, held))} if held else {}),
     )
-
-
-def _width(formula: Formula, factor: ast.expr, frame: pd.DataFrame) -> int:
-    """About how many columns a factor makes, known before any is allocated."""
-    width = 1
-    for node in ast.walk(factor):
-        match node:
-            case ast.Call(ast.Name("poly" | "bs" | "cr" | "cs" | "cc"), arguments, keywords):
-                sizes = [*arguments[1:2], *arguments[3:4]]
-                sizes += [word.value for word in keywords if word.arg in ("df", "degree")]
-                for size in sizes:
-                    if isinstance(size, ast.Constant) and isinstance(size.value, int | float):
-                        width = max(width, int(size.value))
-                if width > limits.BASIS_SIZE:
-                    raise formula.error(f"use at most {limits.BASIS_SIZE} columns in a basis.")
-    match factor:
-        case ast.Name(name) | ast.Call(ast.Name("C"), [ast.Name(name), *_]) if name in frame:
-            if isinstance(frame[name].dtype, pd.CategoricalDtype):
-                return max(1, len(frame[name].cat.categories) - 1)
-    return width
 
 
 def _scalar(value: Any) -> Any:

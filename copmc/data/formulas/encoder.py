@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copmc.arrays import Floats
+from copmc.arrays import Floats, Integers
 from copmc.data import limits
 from copmc.data.columns.labels import Labels, match_labels, read_labels
 from copmc.data.columns.numbers import holds_numbers, is_duration, read_numbers
@@ -51,7 +51,6 @@ def learn_input(table: Table, use: Use) -> tuple[Input, Values]:
             f"Column {quote(name)} is constant (always {labels.name(0)}), "
             "so its effect cannot be estimated. Leave it out."
         )
-    limits.check_design(1, len(labels.levels) - 1, quote(name))
     return Input(name, tuple(map(simplest, labels.levels))), labels
 
 
@@ -81,7 +80,9 @@ class Encoder:
         rows: int,
         *,
         intercept: bool,
+        strata: Integers | None = None,
     ) -> tuple["Encoder", Floats]:
+        """With each row's stratum, an interaction leaves out the margins that these absorb."""
         if formula.is_sum and all(item.levels is None for item in inputs.values()):
             names = tuple(use.name for use in formula.uses.values())
             columns = ("Intercept",) * intercept + names
@@ -91,7 +92,7 @@ class Encoder:
         else:
             from copmc.data.formulas.design import learn_design
 
-            design = learn_design(formula, _frame(values, rows))
+            design = learn_design(formula, _frame(values, rows), strata)
             columns, terms, state = design.columns[not intercept :], design.terms, design.state
             matrix = design.matrix[:, 0 if intercept else 1 :]
         if len(set(columns)) < len(columns):
