@@ -112,6 +112,13 @@ class _Stratum:
         return margin.time_at(own, np.log(at_start[row] + rest / np.exp(linear[row])), 0 * rest)
 
 
+def log_between(before: Any, after: Any) -> Any:
+    """log(H₁ − H₀) from log H₀ and log H₁, elementwise. A step function may not have risen."""
+    rises = after > before
+    gap = pt.switch(pt.eq(before, LOG_ZERO), -np.inf, before - after)
+    return pt.switch(rises, after + pt.log(-pt.expm1(pt.switch(rises, gap, -1.0))), LOG_ZERO)
+
+
 def _row_share(whole: Any, before: Any, later: Any, shift: Any) -> Any:
     """exp(β′z)(H₀(stop) − H₀(start)), outside logarithms since a row may add nothing."""
     return pt.exp(whole - shift) * (1 - later - later * pt.expm1(before))

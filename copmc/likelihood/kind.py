@@ -5,15 +5,16 @@ differ in how s follows from the margin's cumulative hazard H, and in what W is.
 the paper's copula, with s = φ⁻¹(exp(−H)). Another kind overrides what differs.
 """
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from copmc.arrays import Floats
-from copmc.autodiff import Value, elementwise
-from copmc.copulas import Copula
+from copmc.arrays import Floats, Groups
+from copmc.autodiff import Value, elementwise, sum_by
+from copmc.copulas import Copula, Independence
 from copmc.data import Prepared, SurvivalData, check_no_events_at_zero
 from copmc.errors import DataError
 from copmc.likelihood.equation import log_joint_survival, log_likelihood
@@ -27,12 +28,15 @@ class Readings(NamedTuple):
 
     exit: Value
     entry: Value | None = None
+    lower: Value | None = None  # At the start of the interval that holds the event.
 
 
 @dataclass(frozen=True)
 class Kind:
     copula: Copula
 
+    #: True if the margins are those of a subject given W, and not the population's.
+    conditional: ClassVar[bool] = False
     ratio_note: ClassVar[str] = (
         "Ratios are population-averaged: they are not conditional on the cluster."
     )
@@ -54,8 +58,26 @@ class Kind:
     def parameters(self) -> tuple[Parameter, ...]:
         return self.copula.parameters
 
+    @property
+    def options(self) -> dict[str, Any]:
+        """The arguments with which `kinds.choose` makes this kind again."""
+        return {"copula": self.copula.name, "frailty": None, "columns": []}
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """In words, the pairs of subjects that each level joins. Empty if there is one level."""
+        return ()
+
+    def reported(self, eta: Sequence[Value]) -> list[Value]:
+        """The unconstrained values of `parameters`, from the working ones."""
+        return list(eta)
+
     def kendall_tau(self, *eta: Floats) -> Floats:
         return self.copula.kendall_tau(*eta)
+
+    def level_taus(self, *eta: Floats) -> list[Floats]:
+        """Kendall's τ at each level, outermost first."""
+        return [self.kendall_tau(*eta)]
 
     def log_derivative(self, d: Any, log_s: Any, *eta: Any) -> Any:
         return self.copula.log_derivative(d, log_s, *eta)
@@ -73,14 +95,22 @@ class Kind:
         H = -elementwise(self.log_derivative, 0.0, log_s, *eta)
         return np.log(np.maximum(H, 1e-17))
 
+    def log_population(self, log_H: Floats, *eta: Floats) -> Floats:
+        """The log cumulative hazard of a subject from an unknown cluster, from the margin's."""
+        return log_H
+
     def terms(
         self, eta: Sequence[Value], log_hazard: Value, log_H: Readings, data: SurvivalData
     ) -> Value:
         """Each cluster's log-likelihood, given that it survives to any entry times."""
-        terms = log_likelihood(self, eta, log_hazard, log_H.exit, data.event, data.clusters)
-        if log_H.entry is None:
+        # Only independent subjects can have weights of their own.
+        groups = data.clusters if data.within is None else Groups(np.ones_like(data.stratum))
+        terms = log_likelihood(self, eta, log_hazard, log_H.exit, data.event, groups)
+        if log_H.entry is not None:
+            terms = terms - log_joint_survival(self, eta, log_H.entry, groups)
+        if data.within is None:
             return terms
-        return terms - log_joint_survival(self, eta, log_H.entry, data.clusters)
+        return sum_by(elementwise(operator.mul, terms, data.within), data.clusters)
 
     def one_stage_reason(self, data: SurvivalData) -> str | None:
         """Why the margins cannot be estimated first, as if the subjects were independent."""
@@ -99,16 +129,35 @@ class Kind:
                 "The independence copula has no parameter for dependence= to vary. "
                 "Leave it out, or choose another copula."
             )
-        if margin.parametric and not copula.finite_mean:
-            check_no_events_at_zero(
-                prepared,
-                reason=f"the {self.title} has no density",
-                remedy='use margin="cox" or copula="clayton"',
+        if data.within is not None and not isinstance(copula, Independence):
+            raise DataError(
+                "The sampling weights vary inside a cluster, but a cluster has one likelihood, "
+                "which can take only one weight. Give each cluster one weight, or use "
+                'copula="independence", whose errors can allow for the clusters.'
             )
+        if data.lower is not None:
+            raise DataError("Events known only to an interval cannot be fitted. Give exact times.")
+        self.check_margin(prepared, margin)
         events = data.events_per_cluster
         if copula.max_events is not None and events.max() > copula.max_events:
             raise DataError(
                 f'Cluster "{plain(data.cluster_labels[events.argmax()])}" has {events.max():,} '
                 f'events, and copula="{copula.name}" handles at most {copula.max_events:,} in one '
                 "cluster. Clayton, Gumbel, the PVF and the log-normal have no such limit."
+            )
+
+    def check_margin(self, prepared: Prepared, margin: Margin) -> None:
+        """Raise if the margin cannot be read as this kind reads it."""
+        if prepared.data.since is not None:
+            raise DataError(
+                "start= without subject= makes each row a period at risk of recurrent events, "
+                'which a copula cannot join. Use frailty="gamma" or another frailty for those. If '
+                "the rows carry time-varying covariates, name their subjects with subject=; for "
+                "delayed entry use entry=."
+            )
+        if margin.parametric and not self.copula.finite_mean:
+            check_no_events_at_zero(
+                prepared,
+                reason=f"the {self.title} has no density",
+                remedy='use margin="cox" or copula="clayton"',
             )

@@ -2,9 +2,9 @@
 
 from functools import cached_property
 
-from copmc.autodiff import Value
+from copmc.autodiff import Value, elementwise
 from copmc.data.survival import SurvivalData
-from copmc.likelihood.hazards import Hazards
+from copmc.likelihood.hazards import Hazards, log_between
 from copmc.likelihood.kind import Readings
 from copmc.likelihood.structure import INDEPENDENT, Structure
 
@@ -18,15 +18,22 @@ class Likelihood:
         return Hazards(self.structure, self.data, self.data.time)
 
     @cached_property
-    def _entry(self) -> Hazards | None:
-        entry = self.data.entry
-        return None if entry is None else Hazards(self.structure, self.data, entry)
+    def _earlier(self) -> list[Hazards | None]:
+        data = self.data
+        return [
+            None if time is None else Hazards(self.structure, data, time)
+            for time in (data.entry, data.lower, data.since)
+        ]
 
     def margins(self, z: Value) -> tuple[Value, Readings]:
         """Each subject's log hazard, and its log cumulative hazards."""
         log_hazard, log_H = self._exit.logs(z)
-        entry = None if self._entry is None else self._entry.log_cumulative(z)
-        return log_hazard, Readings(log_H, entry)
+        entry, lower, since = (
+            None if hazards is None else hazards.log_cumulative(z) for hazards in self._earlier
+        )
+        if since is not None:
+            log_H = elementwise(log_between, since, log_H)
+        return log_hazard, Readings(log_H, entry, lower)
 
     def full(self, z: Value) -> Value:
         log_hazard, log_H = self.margins(z)
