@@ -3,6 +3,8 @@
 from copmc.errors import DataError
 
 FILE_BYTES = 2**30  # After decompression.
+# Beyond this size, contents may be only so many times their file. Measurements pack far less well.
+SMALL_BYTES, EXPANSION = 2**26, 200
 ROWS = 20_000_000
 FILE_COLUMNS = 20_000
 FILE_CELLS = 200_000_000
@@ -20,6 +22,16 @@ def check_bytes(size: int) -> None:
         raise DataError(
             f"The contents exceed the limit of {FILE_BYTES / 2**20:,.0f} MiB after decompression. "
             "Save only the columns that the model uses."
+        )
+
+
+def check_expansion(stored: int, size: int) -> None:
+    check_bytes(size)
+    if size > max(SMALL_BYTES, EXPANSION * stored):
+        raise DataError(
+            f"Its {stored:,} bytes would expand to {size / 2**20:,.0f} MiB or more, above the "
+            f"limit of {EXPANSION} times as many. Check it for repeated rows; if they are meant, "
+            "save it as plain CSV, or load it yourself and pass the data frame."
         )
 
 

@@ -10,10 +10,16 @@ from copmc.output import plain
 
 MISSING = frozenset(
     {"", ".", "?", "\\n", "na", "n/a", "n.a.", "#n/a", "#na", "#null!", "<na>", "nan", "-nan"}
-    | {"nat", "null", "(null)", "missing"}
+    | {"nat", "null", "(null)", "missing", "#nv", "#n/d", "#n/b"}
 )
 # These can be real levels, as in treatment "None" or receptor status "-".
 MISSING_NUMBER = MISSING | {"none", "-", "--", "–", "—"}
+
+# What a spreadsheet shows in place of a value, in any language: #REF!, #DIV/0!, #¿NOMBRE?, Err:502.
+SHEET_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#{3,}|err:5\d\d|#getting_data", re.I)
+UNCALCULATED = "#UNCALCULATED!"  # Ours, for a formula that has no stored value.
+UNCALCULATED_PROBLEM = "given by a formula that has no stored value"
+UNCALCULATED_REMEDY = "Open the workbook in a spreadsheet program, recalculate it and save it."
 
 NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)", re.I)
 # A quantity in some other notation: 1,5 or 1 200 or 12%.

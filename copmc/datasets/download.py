@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from copmc.data.files.formats import decompress
-from copmc.data.files.statistical import read_r
+from copmc.data.files.r import read_r
 from copmc.errors import DataError
 from copmc.output import atomic_path
 

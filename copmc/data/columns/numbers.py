@@ -8,12 +8,17 @@ from pandas.api import types
 
 from copmc.arrays import Booleans, Floats, Integers
 from copmc.data.columns.table import Table
+from copmc.data.files.description import NESTED
 from copmc.data.spelling import (
     DATE,
     MISSING,
     MISSING_NUMBER,
     NUMBER,
     NUMBER_LIKE,
+    SHEET_ERROR,
+    UNCALCULATED,
+    UNCALCULATED_PROBLEM,
+    UNCALCULATED_REMEDY,
     WITH_UNIT,
     fold,
     quote,
@@ -35,7 +40,7 @@ def is_categorical(column: pd.Series) -> bool:
 
 def is_duration(column: pd.Series) -> bool:
     return column.dtype.kind == "m" or (
-        column.dtype == object and types.infer_dtype(column) in ("timedelta", "timedelta64")
+        column.dtype == object and types.infer_dtype(column) in ("timedelta", "timedelta64", "time")
     )
 
 
@@ -44,9 +49,7 @@ def distinct(column: pd.Series, name: str) -> tuple[Integers, list[object]]:
     try:
         codes, values = pd.factorize(column)
     except (TypeError, ValueError, NotImplementedError) as error:
-        raise DataError(
-            f"Column {quote(name)} holds lists or other nested values. Give one value a row."
-        ) from error
+        raise DataError(f"Column {quote(name)} {NESTED}") from error
     return codes, [simplest(value) for value in values.tolist()]
 
 
@@ -60,6 +63,7 @@ def find_missing(table: Table, name: str, *, words_are_levels: bool) -> Booleans
         return np.asarray(pd.isna(column.array))
     codes, values = distinct(column, name)
     texts = [fold(str(value)) for value in values]
+    _refuse_errors(table, name, codes, values)
     if is_categorical(column) and words_are_levels:
         spellings = frozenset({""})
     elif words_are_levels and not _mostly_numbers(codes, texts):
@@ -67,6 +71,27 @@ def find_missing(table: Table, name: str, *, words_are_levels: bool) -> Booleans
     else:
         spellings = MISSING_NUMBER
     return np.array([text in spellings for text in texts] + [True])[codes]
+
+
+def _refuse_errors(table: Table, name: str, codes: Integers, values: list[object]) -> None:
+    """A spreadsheet's error is neither a level nor known to be missing."""
+    errors = [
+        code
+        for code, value in enumerate(values)
+        if isinstance(value, str)
+        and SHEET_ERROR.fullmatch(value.strip())
+        and fold(value) not in MISSING
+    ]
+    if UNCALCULATED in (values[code] for code in errors):
+        rows = codes == values.index(UNCALCULATED)
+        table.refuse(name, rows, UNCALCULATED_PROBLEM, UNCALCULATED_REMEDY)
+    if errors:
+        table.refuse(
+            name,
+            np.isin(codes, errors),
+            f"not numeric or a label but a spreadsheet's error, such as {quote(values[errors[0]])}",
+            "Correct the formulas, or leave the cells empty if they are missing.",
+        )
 
 
 def holds_numbers(table: Table, name: str) -> bool:
@@ -105,6 +130,8 @@ def read_numbers(table: Table, name: str, *, alternative: str = "") -> Floats:
     if is_numeric(column):
         numbers = column.to_numpy(float)
     elif is_duration(column):
+        if column.dtype == object and types.infer_dtype(column) == "time":  # As from h:mm.
+            column = column.map(str, na_action="ignore")
         numbers = (pd.to_timedelta(column) / pd.Timedelta(days=1)).to_numpy(float)
         table.note(f"Column {quote(name)} holds durations, which are measured in {TIME_UNIT}.")
     else:

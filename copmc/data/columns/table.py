@@ -13,7 +13,7 @@ import pandas as pd
 from copmc.arrays import Booleans, Integers
 from copmc.data import limits
 from copmc.data.files import read
-from copmc.data.files.attributes import AMBIGUOUS, NOTES
+from copmc.data.files.attributes import AMBIGUOUS, CODES, NOTES, REMARKS, UNREADABLE
 from copmc.data.spelling import counted, fold, quote, tidy
 from copmc.errors import DataError, unknown_name
 from copmc.output import plain
@@ -30,11 +30,11 @@ class Table:
             data = _from_mapping(data)
 
         self.notes: list[str] = []
-        self.ambiguous: dict[str, str] = {}
+        self._about: Mapping[Any, Any] = {}
         if isinstance(data, pd.DataFrame):
             self.index = data.index
             self.notes += data.attrs.get(NOTES, ())
-            self.ambiguous |= data.attrs.get(AMBIGUOUS, {})
+            self._about = data.attrs
         elif type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
             data = data.lazy().collect()
             self.index = pd.RangeIndex(data.height)
@@ -46,7 +46,9 @@ class Table:
         limits.check_shape(len(self.index))
         if not len(self.index):
             raise DataError("The table has no rows. Check the file, or any filter applied to it.")
+        self.ambiguous: Mapping[str, str] = self._about.get(AMBIGUOUS, {})
         self._frame = data
+        self._columns: dict[str, pd.Series] = {}
         self._file_notes = tuple(self.notes)
         self._kept: Integers | None = None
         self.names = [str(name) for name in data.columns]
@@ -88,16 +90,41 @@ class Table:
         return found[0]
 
     def __getitem__(self, name: str) -> pd.Series:
-        position = self.names.index(self.resolve(name))
-        if isinstance(self._frame, pd.DataFrame):
-            column = self._frame.iloc[:, position]
-        else:
+        name = self.resolve(name)
+        if name not in self._columns:
+            self._columns[name] = self._column(name)
+        column = self._columns[name]
+        return column if self._kept is None else column.iloc[self._kept]
+
+    def _column(self, name: str) -> pd.Series:
+        position = self.names.index(name)
+        if not isinstance(self._frame, pd.DataFrame):
             series = self._frame.to_series(position)
             # Unlike an Enum, a Polars Categorical has its levels in no meaningful order.
-            if series.dtype.base_type().__name__ == "Categorical":
-                series = series.cast(str)
-            column = series.to_pandas(use_pyarrow_extension_array=series.dtype.is_integer())
-        return column if self._kept is None else column.iloc[self._kept]
+            kind = series.dtype.base_type().__name__
+            if kind == "Object":
+                return pd.Series(series.to_list())
+            return _from_arrow(name, series.to_arrow(), in_order=kind != "Categorical")
+        column = self._frame.iloc[:, position]
+        if isinstance(column.dtype, pd.ArrowDtype):
+            return _from_arrow(name, column.array.__arrow_array__(), in_order=True)
+        # The user may have filled or recoded the column since it was read.
+        if (problem := self._about.get(UNREADABLE, {}).get(name)) and column.isna().all():
+            raise DataError(f"Column {quote(name)} {problem}")
+        remark = self._about.get(REMARKS, {}).get(name)
+        if remark and not isinstance(column.dtype, pd.CategoricalDtype):
+            self.note(f"Column {quote(name)}: {remark}")
+        return column
+
+    def value_labels(self, name: str) -> tuple[dict[str, Any], str]:
+        """The code in the file for each level, if it had any, and the column's title there."""
+        name, described = self.resolve(name), self._about.get(CODES, {})
+        if isinstance(kind := self[name].dtype, pd.CategoricalDtype):
+            renamed = [other for other in described if other not in self.names]
+            for about in (described[key] for key in (name, *renamed) if key in described):
+                if about["levels"] == kind.categories.tolist():
+                    return dict(zip(about["levels"], about["codes"], strict=True)), about["title"]
+        return {}, ""
 
     def where(self, bad: Booleans) -> str:
         """The first few of these rows, counted from 1 below the header."""
@@ -115,6 +142,15 @@ class Table:
             raise DataError(
                 f"Column {quote(name)}: {count} {problem} ({self.where(bad)}). {remedy}"
             )
+
+
+def _from_arrow(name: str, values: Any, *, in_order: bool) -> pd.Series:
+    from copmc.data.files.arrow import describe
+
+    column = describe(name, values, in_order=in_order)
+    if column.problem is not None:
+        raise DataError(f"Column {quote(name)} {column.problem}")
+    return column.values
 
 
 def _loose(name: str) -> str:

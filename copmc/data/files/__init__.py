@@ -32,7 +32,8 @@ def read(
     decimal
         The decimal mark, ``"."`` or ``","``. The other one then separates thousands.
     sheet
-        A workbook's sheet or an R file's data frame: its name, or its number from 1.
+        A workbook's sheet, or one table of an R or SAS transport file: its name, or its
+        number from 1.
     """
     from copmc.data.files.formats import read_file
 
@@ -52,5 +53,5 @@ def read(
         reason = plain(getattr(error, "strerror", None) or error)[:200] or type(error).__name__
         raise DataError(
             f'File "{plain(path)}" cannot be read ({reason}). '
-            "Check that it is whole, or save it again as CSV."
+            "It may be cut short or damaged. Check that it is whole, or save it again as CSV."
         ) from error

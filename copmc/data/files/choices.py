@@ -1,4 +1,4 @@
-"""What the readers share: an optional library, and one table among several."""
+"""What the readers share: an optional library, one table among several, a missing end."""
 
 import importlib
 from collections.abc import Sequence
@@ -17,6 +17,10 @@ def import_extra(module: str, purpose: str) -> Any:
             f'{purpose} need the "formats" extra, which brings {module}. '
             'Run pip install ".[formats]" in your clone of copmc, or save the table as CSV.'
         ) from error
+
+
+def cut_short() -> DataError:
+    return DataError("It is cut short: its end is missing. Copy, download or save it again, whole.")
 
 
 def choose(kind: str, names: Sequence[str], filled: Sequence[str], wanted: Any) -> str:

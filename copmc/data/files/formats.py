@@ -13,7 +13,8 @@ from typing import Any
 import pandas as pd
 
 from copmc.data import limits
-from copmc.data.files import delimited, statistical, workbooks
+from copmc.data.files import arrow, delimited, packages, r, workbooks
+from copmc.data.files.choices import cut_short
 from copmc.data.spelling import listing, quote
 from copmc.errors import DataError
 
@@ -27,18 +28,19 @@ _COMPRESSIONS: dict[tuple[bytes, ...], Callable[..., Any]] = {
 _SIGNATURES: dict[tuple[bytes, ...], Reader] = {
     (b"PK\x03\x04",): workbooks.read_xlsx,
     (b"\xd0\xcf\x11\xe0",): workbooks.read_xls,
-    (b"PAR1\x15",): statistical.read_parquet,
-    (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"X\n\x00\x00\x00"): statistical.read_r,
-    (b"$FL2", b"$FL3"): statistical.read_spss,
-    (b"<stata_dta>",): statistical.read_stata,
-    (b"HEADER RECORD*******LIB",): statistical.read_sas_transport,
+    (b"PAR1\x15",): arrow.read_parquet,
+    (b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n", b"RDB2\n", b"RDB3\n"): r.read_r,
+    (b"X\n\x00\x00\x00",): r.read_r,
+    (b"$FL2", b"$FL3"): packages.read_spss,
+    (b"<stata_dta>",): packages.read_stata,
+    (b"HEADER RECORD*******LIB",): packages.read_sas_transport,
 }
 _SUFFIXES: dict[str, Reader] = {
-    ".parquet": statistical.read_parquet,
-    ".rds": statistical.read_r,
-    ".dta": statistical.read_stata,
-    ".sas7bdat": statistical.read_sas,
-    ".por": statistical.read_spss_portable,
+    ".parquet": arrow.read_parquet,
+    ".rds": r.read_r,
+    ".dta": packages.read_stata,
+    ".sas7bdat": packages.read_sas,
+    ".por": packages.read_spss_portable,
 }
 
 
@@ -46,7 +48,7 @@ def read_file(path: Path, options: dict[str, Any]) -> pd.DataFrame:
     if options.get("decimal", ".") not in (".", ","):
         raise DataError(f'decimal={quote(options["decimal"])} is unknown. Use "." or ",".')
     content = _contents(path)
-    reader = next((r for start, r in _SIGNATURES.items() if content.startswith(start)), None)
+    reader = next((way for start, way in _SIGNATURES.items() if content.startswith(start)), None)
     if reader is None:
         name = Path(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path
         reader = _SUFFIXES.get(name.suffix.lower(), delimited.read_delimited)
@@ -73,8 +75,11 @@ def decompress(content: bytes) -> bytes:
         if content.startswith(start):
             size = 0
             with opener(io.BytesIO(content)) as stream:
-                while block := stream.read(2**20):  # Measured first, without keeping anything.
-                    limits.check_bytes(size := size + len(block))
+                try:
+                    while block := stream.read(2**20):  # Measured first, without keeping anything.
+                        limits.check_expansion(len(content), size := size + len(block))
+                except EOFError as error:
+                    raise cut_short() from error
                 stream.seek(0)
                 content = stream.read(size)
             break
@@ -91,8 +96,10 @@ def _bounded(file: io.BufferedIOBase) -> bytes:
 
 def _unzipped(content: bytes) -> bytes:
     """A workbook as it is, or the only file of an archive."""
+    if not zipfile.is_zipfile(io.BytesIO(content)):  # An archive's list of files is at its end.
+        raise cut_short()
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        limits.check_bytes(sum(member.file_size for member in archive.infolist()))
+        limits.check_expansion(len(content), sum(member.file_size for member in archive.infolist()))
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
         names = [name for name in names if not name.endswith("/")]
         if "[Content_Types].xml" in names:

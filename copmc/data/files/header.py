@@ -15,11 +15,17 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> int:
     if not sizes:
         raise DataError("It is empty. Check the path, and how the file was saved.")
     usual = sizes[len(sizes) * 3 // 4]
-    header = None
+    header = short = None
     for position, cells in enumerate(filled):
-        if 2 * len(cells) <= usual or cells[0].startswith("# "):
+        if not cells or cells[0].startswith("# "):
             continue
-        numbers = sum(bool(NUMBER_LIKE.fullmatch(text) or DATE.fullmatch(text)) for text in cells)
+        numbers = sum(map(_is_number, cells))
+        if 2 * len(cells) <= usual:
+            short = position if len(cells) > 1 and not numbers else None
+            continue
+        if header is None and short is not None and _is_data(cells, filled[position + 1 :]):
+            header = short  # Most columns have no name.
+            break
         if header is not None:
             # What looked like a header was a title, if a fuller row of names follows.
             if numbers or len(cells) <= len(filled[header]) < usual:
@@ -38,3 +44,13 @@ def find_header(rows: Sequence[Sequence[str]], notes: list[str]) -> int:
             f"Skipped {counted(len(title), 'line')} above the header, from {quote(title[0][0])}."
         )
     return header
+
+
+def _is_number(text: str) -> bool:
+    return bool(NUMBER_LIKE.fullmatch(text) or DATE.fullmatch(text))
+
+
+def _is_data(cells: list[str], below: list[list[str]]) -> bool:
+    """Whether a row has as many numbers as a usual row below it."""
+    counts = sorted(sum(map(_is_number, row)) for row in below if row)
+    return sum(map(_is_number, cells)) >= max(2, counts[len(counts) // 4] - 1 if counts else 0)
