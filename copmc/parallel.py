@@ -1,7 +1,9 @@
 """Independent tasks on this process, on local processes or on a Dask cluster."""
 
+import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -70,12 +72,35 @@ def _local(cores: int) -> Iterator[None]:
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
     try:
-        with joblib.parallel_config("loky", n_jobs=cores, inner_max_num_threads=1):
+        with joblib.parallel_config(
+            "loky",
+            n_jobs=cores,
+            inner_max_num_threads=1,
+            initializer=_end_with,
+            initargs=(os.getpid(),),
+        ):
             yield
     except TerminatedWorkerError as error:
         raise DataError(
             "A worker process was killed, as happens when memory runs out. Use fewer cores."
         ) from error
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, so each watches for that itself."""
+
+    def watch() -> None:
+        if sys.platform == "win32":
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:
+                time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager

@@ -1,8 +1,10 @@
 import os
 import socket
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_info
@@ -95,3 +97,35 @@ def test_a_cluster_from_its_start_to_its_death(tmp_path, monkeypatch):
         cluster.scheduler.kill()
         with pytest.raises(DataError, match="stopped or dropped"):
             list(results)
+
+
+BUSY = """
+import os, time
+from copmc.parallel import Workers
+
+def work(_):
+    os.write(1, b"%d\\n" % os.getpid())
+    time.sleep(60)
+
+Workers(cores=2, progressbar=False).map("Sleeping", work, 2)
+"""
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="looks for processes in /proc")
+def test_workers_end_with_a_parent_that_is_killed():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", BUSY], **pipes) as parent:
+        workers = [int(parent.stdout.readline()) for _ in range(2)]
+        assert all(map(is_running, workers))
+        parent.kill()
+    deadline = time.monotonic() + 20
+    while any(map(is_running, workers)) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    assert not any(map(is_running, workers))
