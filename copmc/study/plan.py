@@ -68,11 +68,9 @@ class Plan:
         return json.dumps(dict(zip(_KEYS, values, strict=True)), indent=2) + "\n"
 
     def difference(self, other: "Plan") -> str | None:
-        """The first thing in this plan that would give other results than `other` does."""
+        """The first thing in this plan that makes it another study than `other`."""
         if self.random_seed != other.random_seed:
             return f"its random_seed is {self.random_seed}, not {other.random_seed}"
-        if self.version != other.version:
-            return f"it was begun by copmc {plain(self.version)}, and this is {other.version}"
         for kind in ("design", "estimator"):
             ours, theirs = (
                 {item.name: asdict(item) for item in getattr(plan, kind + "s")}

@@ -9,6 +9,7 @@ from copmc.errors import DataError, whole_number
 from copmc.output import PathLike
 from copmc.parallel import Workers
 from copmc.progress import Progress
+from copmc.study.agreement import check_agreement
 from copmc.study.design import Design
 from copmc.study.estimator import Estimator
 from copmc.study.folder import Folder
@@ -31,7 +32,8 @@ def run(
     """Apply every estimator to the same data sets from each design, and return the `summary`.
 
     Results are saved as they come. The same call resumes a study that was stopped, and a larger
-    `replicates` extends it.
+    `replicates` extends it. A few stored results are first computed again, so that a study goes
+    on after an upgrade only if they come out the same.
 
     Args:
         designs: The laws of the data.
@@ -59,6 +61,8 @@ def run(
             for design in plan.designs
             if (design.name, number) not in done
         ]
+        if tasks and done:
+            check_agreement(store, plan, workers)
         with (
             Progress("Study", len(tasks), show=progressbar) as progress,
             closing(workers.stream(replicate, tasks)) as records,

@@ -1,10 +1,13 @@
 import json
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from pandas.testing import assert_frame_equal
 
 from copmc import DataError, study
+from copmc.study.folder import Folder
 from tests.study.examples import COIN, DESIGNS, PARAMS, design, lines, records, run
 
 QUICK = study.Estimator("quick")
@@ -92,13 +95,62 @@ def test_reordered_covariates_are_a_different_study(tmp_path):
         quick(tmp_path, designs=second)
 
 
-@pytest.mark.parametrize(("key", "message"), [("format", "Upgrade"), ("copmc", "begun by copmc")])
-def test_another_version_is_refused(tmp_path, key, message):
+def rewrite(folder, change, **plan):
+    """As another version would have left the folder."""
+    file, stored = folder / "study.json", records(folder)
+    file.write_text(json.dumps(json.loads(file.read_text()) | plan))
+    for record in stored:
+        change(record)
+    (folder / "results.jsonl").write_text("".join(json.dumps(r) + "\n" for r in stored))
+
+
+def test_a_later_format_is_refused(tmp_path):
     quick(tmp_path, replicates=1)
-    file = tmp_path / "study.json"
-    file.write_text(json.dumps(json.loads(file.read_text()) | {key: 99}))
-    with pytest.raises(DataError, match=message):
+    rewrite(tmp_path, id, format=99)
+    with pytest.raises(DataError, match="Upgrade"):
         quick(tmp_path)
+
+
+def test_a_study_resumes_after_an_upgrade_that_keeps_its_results(tmp_path):
+    def reword(record):
+        record["fits"]["quick"]["warnings"] = ["In other words."]
+        record["fits"]["quick"]["estimate"]["theta"] *= 1 + 1e-7
+
+    quick(tmp_path, replicates=1)
+    rewrite(tmp_path, reword, copmc="0.0.1")
+    before = lines(tmp_path)
+    assert set(quick(tmp_path)["data_sets"]) == {2}
+    assert lines(tmp_path)[:2] == before
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda r: r["fits"]["quick"]["se"].update(rho=9.0),
+            r'"quick" \(replicate 1: se rho was 9',
+        ),
+        (lambda r: r["fits"].update(quick={"error": "No."}), "estimator .* failed, and now succ"),
+        (lambda r: r.update(events=0), "the data sets"),
+    ],
+)
+def test_results_that_would_differ_are_named_and_kept(tmp_path, change, message):
+    quick(tmp_path)
+    rewrite(tmp_path, lambda r: (r["design"], r["replicate"]) == ("censored", 1) and change(r))
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+    with pytest.raises(DataError, match=f'differ for design "censored", .*{message}'):
+        quick(tmp_path, replicates=3)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
+    assert set(study.summary(tmp_path)["data_sets"]) == {2}
+
+
+def test_the_study_of_a_release_resumes(tmp_path):
+    stored = Path(__file__).parents[1] / "promises" / "stored" / "v1-study"
+    folder = shutil.copytree(stored, tmp_path / "study")
+    plan = Folder(folder).plan()
+    table = run(folder, plan.designs, plan.estimators, replicates=4, random_seed=1)
+    assert set(table["data_sets"]) == {4}
+    assert lines(folder)[:3] == lines(stored)
 
 
 def test_folders_that_are_no_study(tmp_path):
