@@ -1,7 +1,9 @@
 """Array types, and sums over runs of consecutive items."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -64,6 +66,12 @@ class Groups:
             totals[..., shift:] += np.where(self.position[shift:] >= shift, totals[..., :-shift], 0)
             shift *= 2
         return totals
+
+    def runs(self, items: int) -> Iterator[tuple[slice, slice, "Groups"]]:
+        """Runs of whole groups with about this many items: the groups' and the items' places."""
+        starts = np.flatnonzero(np.diff(self.first // items)) + 1
+        for a, b in pairwise([0, *starts.tolist(), len(self)]):
+            yield slice(a, b), slice(self.first[a], self.last[b - 1] + 1), Groups(self.sizes[a:b])
 
     def select(self, chosen: Integers) -> tuple["Groups", Integers]:
         """The chosen groups, repeats allowed, and the positions of their items."""

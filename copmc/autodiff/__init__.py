@@ -14,8 +14,11 @@ from copmc.autodiff.operations import (
     max_by,
     merge,
     sum_by,
+    take,
+    value_of,
 )
 from copmc.autodiff.tape import Tape
+from copmc.autodiff.taped import taped
 
 __all__ = [
     "Kernel",
@@ -27,4 +30,7 @@ __all__ = [
     "max_by",
     "merge",
     "sum_by",
+    "take",
+    "taped",
+    "value_of",
 ]

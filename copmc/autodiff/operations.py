@@ -33,6 +33,16 @@ def elementwise(function: Callable[..., Any], *arguments: Value) -> Value:
     return value if np.shape(value) == shape else np.broadcast_to(value, shape)
 
 
+def value_of(values: Value) -> Floats:
+    """The numbers in a node or an array."""
+    return values.value if type(values) is Node else values
+
+
+def take(parameters: Sequence[Value], places: Integers) -> list[Value]:
+    """Each parameter at these places. A scalar holds for all of them."""
+    return [value[places] if np.ndim(value) else value for value in parameters]
+
+
 def dot(coefficients: Value, matrix: Floats) -> Value:
     """A vector times a constant matrix that has a row for each coefficient."""
     if type(coefficients) is Node:
@@ -54,7 +64,7 @@ def max_by(values: Value, groups: Groups) -> Value:
     """Each group's largest value, as a constant for the purposes of differentiation."""
     if isinstance(values, Variable):
         return GroupMax()(values, groups.sizes)
-    return groups.max(values.value if type(values) is Node else values)
+    return groups.max(value_of(values))
 
 
 def logsumexp_by(values: Value, groups: Groups) -> Value:

@@ -56,6 +56,16 @@ class Node:
             node.value = node.value[0]
         return node
 
+    def directions(self) -> Floats | None:
+        """A vector's tangent, with a column for each element even where all are the same."""
+        if self.tangent is None or self.tangent.shape[1] == len(self.value):
+            return self.tangent
+        return np.repeat(self.tangent, len(self.value), axis=1)
+
+    def bend_of_log(self) -> Floats | None:
+        """For a node that is the log of a sum: the sum's curvature, times the sum."""
+        return _plus(self.curvature, _scaled(self.tangent, -self.adjoint, False))
+
     def receive(self, adjoint: Any) -> None:
         self.adjoint = _plus(self.adjoint, adjoint)
 
@@ -108,11 +118,7 @@ class Tape:
         """A linear map along the last axis."""
 
         def push() -> Floats | None:
-            if (tangent := source.tangent) is None:
-                return None
-            if tangent.shape[1] != len(source.value):
-                tangent = np.repeat(tangent, len(source.value), axis=1)
-            return forward(tangent)
+            return None if (tangent := source.directions()) is None else forward(tangent)
 
         def pull(node: Node) -> None:
             source.receive(transpose(node.adjoint))

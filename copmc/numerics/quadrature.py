@@ -91,7 +91,7 @@ def _gamma_factor(d: Floats, log_s: Floats, x: Floats) -> tuple[Floats, Floats, 
     return d * x - q, d - q, -q, -q
 
 
-def _log_chance(log_q: Floats) -> tuple[Floats, Floats, Floats]:
+def log_chance(log_q: Floats) -> tuple[Floats, Floats, Floats]:
     """log(1 − exp(−q)) and its two derivatives in log q."""
     clipped = np.clip(log_q, -40.0, 6.0)
     q = np.exp(clipped)
@@ -105,7 +105,7 @@ def _complement(log_s: Floats, theta: Floats) -> Floats:
     reach = np.sqrt(2 * _DROP) * width + np.minimum(theta, 1.0)
 
     def factor(x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        value, slope, bend = _log_chance(log_s + x)
+        value, slope, bend = log_chance(log_s + x)
         return value, slope, slope, bend
 
     return _integrate(factor, theta, centre - reach, centre + reach, width)
@@ -126,7 +126,7 @@ def _inverse(log_H: Floats, theta: Floats) -> Floats:
     """log φ⁻¹(exp(−H)) by Newton's method, with its derivatives by implicit differentiation."""
     early = log_H < 0
     H = np.exp(log_H)
-    target, rise, bend = np.where(early, _log_chance(log_H), -H)
+    target, rise, bend = np.where(early, log_chance(log_H), -H)
     log_s = log_H - theta / 2  # By Jensen's inequality this is left of the root.
     f = np.empty((6, len(log_H)))
     moving = np.ones(len(log_H), dtype=bool)
