@@ -33,13 +33,15 @@ class Model:
         data: A pandas or Polars data frame, or the path of a file. It is never changed.
         time: The column of times to the event or to censoring.
         event: The column that says which of the two it was.
-        cluster: The column that names each subject's cluster.
+        cluster: The column that names each subject's cluster or, for clusters inside clusters,
+            a list of columns with the outermost first.
         covariates: A formula's right side, such as `"age + C(group)"`, or a list of columns.
         copula: A name, or an object from `copmc.copulas`.
         margin: A name, or an object from `copmc.margins`.
         event_value: The value that marks an event, unless it is plainly 1, true or yes.
         missing: `"raise"`, or `"drop"` to leave out subjects with missing values.
         start: With `subject`, counting-process rows (start, time] for time-varying covariates.
+            Without it, each row is a period at risk of recurrent events, for a frailty model.
         subject: The column that names each row's subject.
         gaps: `"fill"` starts each of a subject's rows where the previous one stopped.
         entry: Times of delayed entry. A cluster is taken to be seen only if all of its subjects
@@ -47,15 +49,20 @@ class Model:
         strata: A column whose levels each get a baseline.
         weights: A weight for each cluster. A weight of 2 counts the cluster twice.
         dependence: A formula of cluster-level covariates for θ, on its unconstrained scale.
+        sampling_weights: Survey or inverse-probability weights. Only their ratios matter.
+        lower: With `upper`, in place of `time` and `event`: the event lies in (lower, upper].
+            Equal ends are an exact time, and an empty or 0 `lower` is left censoring.
+        upper: Empty or infinite if no event had happened by `lower`.
+        resolution: An event recorded at t happened in (max(t − resolution, 0), t].
     """
 
     def __init__(
         self,
         data: Any,
         *,
-        time: str,
-        event: str,
-        cluster: str,
+        time: str | None = None,
+        event: str | None = None,
+        cluster: str | Sequence[str],
         covariates: str | Sequence[str] | None = None,
         copula: str | copulas.Copula = "clayton",
         margin: str | margins.Margin = "weibull",
@@ -68,6 +75,10 @@ class Model:
         strata: str | None = None,
         weights: str | None = None,
         dependence: str | Sequence[str] | None = None,
+        sampling_weights: str | None = None,
+        lower: str | None = None,
+        upper: str | None = None,
+        resolution: float | None = None,
     ) -> None:
         kind, margin = Kind(copulas.resolve(copula)), margins.resolve(margin)
         self._prepared = prepare(
@@ -85,6 +96,10 @@ class Model:
             strata=strata,
             weights=weights,
             dependence=dependence,
+            sampling_weights=sampling_weights,
+            lower=lower,
+            upper=upper,
+            resolution=resolution,
         )
         combinations.check_model(self._prepared, kind, margin)
         self._structure = Structure.of(self._prepared, kind, margin)
@@ -145,7 +160,7 @@ class Model:
         combinations.check_full_likelihood(self._structure.margin, "baseline before fit()")
         z, rng = self._structure.from_params(params), generator(seed_sequence(random_seed))
         drawn = Replicator(self._structure, self._prepared.data).draw(rng, z)
-        return to_table(self._prepared, drawn.time, drawn.event)
+        return to_table(self._prepared, drawn)
 
     def build(self, priors: PriorChoice = None) -> "pm.Model":
         """The PyMC model, with eq. (3) as the `pm.Potential` "likelihood".

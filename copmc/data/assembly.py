@@ -1,73 +1,24 @@
 """The steps that training data and new data share, from columns to `SurvivalData`."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from copmc.arrays import Booleans, Floats
-from copmc.data.columns.events import read_events
+from copmc.data.columns.events import event_labels, read_events
 from copmc.data.columns.labels import Labels, read_labels
-from copmc.data.columns.numbers import (
-    TIME_UNIT,
-    find_missing,
-    is_categorical,
-    is_duration,
-    read_numbers,
-    read_times,
-)
+from copmc.data.columns.numbers import is_categorical, read_times
 from copmc.data.columns.table import Table
+from copmc.data.follow_up import FollowUp
 from copmc.data.formulas.encoder import Encoder, Input, Values
+from copmc.data.roles import Roles
 from copmc.data.sorting import Layout
-from copmc.data.spelling import counted, listing, quote
+from copmc.data.spelling import quote
 from copmc.data.survival import SurvivalData
+from copmc.data.weights import read_weights, split_sampling
 from copmc.errors import DataError
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The columns to read, other than covariates. New data can do without any of them."""
-
-    time: str | None
-    event: str | None
-    cluster: str | None
-    start: str | None
-    subject: str | None
-    entry: str | None
-    strata: str | None
-    weights: str | None
-
-    def missing(self, table: Table, variables: Iterable[str]) -> dict[str, Booleans]:
-        """The missing rows of each column in use."""
-        words_are_levels = dict.fromkeys(variables, True)
-        words_are_levels |= {name: role == "strata" for role, name in vars(self).items() if name}
-        return {
-            name: find_missing(table, name, words_are_levels=words)
-            for name, words in words_are_levels.items()
-        }
-
-    def time_unit(self, table: Table) -> str | None:
-        names = [name for name in (self.time, self.start, self.entry) if name is not None]
-        durations = [is_duration(table[name]) for name in names]
-        if any(durations) and not all(durations):
-            raise DataError(
-                f"Of the columns {listing(names)}, one holds durations and one plain numbers, "
-                "whose unit is unknown. Convert one to match the other."
-            )
-        return TIME_UNIT if any(durations) else None
-
-
-def refuse_missing(table: Table, missing: Mapping[str, Booleans], remedy: str) -> None:
-    problems = [
-        f"Column {quote(name)}: {counted(int(rows.sum()), 'value', verb=True)} missing "
-        f"({table.where(rows)})."
-        for name, rows in missing.items()
-        if rows.any()
-    ]
-    if problems:
-        raise DataError(" ".join([*problems[:10], remedy]))
 
 
 class Assembly:
@@ -80,70 +31,104 @@ class Assembly:
         *,
         gaps: str,
         event_value: Any,
+        resolution: float | None,
         censored_codes: tuple[str, ...] | None = None,
     ) -> None:
         self.table, self.roles = table, roles
         self._columns: dict[str, Any] = {}
-        time = np.full(len(table), np.inf) if roles.time is None else read_times(table, roles.time)
-        self.layout = layout = self._arrange(time)
-        self.time = self._keep(roles.time, layout.sort(time))
+        self._fields: dict[str, Any] = {"resolution": resolution, "episodes": None, "entry": None}
 
-        self.event: Booleans = np.zeros(len(table), bool)
+        event, labels = np.zeros(len(table), bool), None
         self.censored_codes: tuple[str, ...] = ()
         if roles.event is not None:
-            labels = read_labels(table, roles.event)
+            labels = event_labels(table, roles.event, event_value)
             event, self.censored_codes = read_events(
                 table, roles.event, labels, event_value, censored_codes
             )
-            self.event = layout.sort(event)
+        follow_up = FollowUp.read(table, roles, event, resolution)
+        self.levels = {
+            name: read_labels(table, name, identifier=True)
+            for name in (roles.cluster, *roles.inner)
+            if name is not None
+        }
+        self.layout, event = self._arrange(follow_up)
+        layout = self.layout
+
+        time, event = self._keep(roles.time, layout.sort(follow_up.time)), layout.sort(event)
+        if labels is not None:
             plain = event_value is None
-            self._keep(roles.event, self.event.astype(np.int64) if plain else layout.sort(labels))
+            self._keep(roles.event, event.astype(np.int64) if plain else layout.sort(labels))
+        if follow_up.lower is not None and roles.lower is not None:
+            self._keep(roles.lower, layout.sort(follow_up.lower))
+            self._keep(roles.upper, np.where(event, time, np.inf))
         self._keep(roles.cluster, layout.cluster)
+        inner = [self._keep(name, layout.sort(self.levels[name])) for name in roles.inner]
+        self._fields["levels"] = layout.levels(inner)
+        self._read_times(follow_up, time, event, gaps)
+        self._read_weights()
 
-        self.episodes = None
-        if roles.start is not None:
-            start = layout.sort(read_times(table, roles.start))
-            self.episodes = layout.episodes(start, self.time, self.event, gaps)
-            self._keep(roles.subject, layout.subject)
-            self._keep(roles.start, self.episodes.start.copy())
-
-        self.entry = None
-        if roles.entry is not None:
-            entry = read_times(table, roles.entry)
-            table.refuse(
-                roles.entry,
-                entry >= time,
-                f"not before the time in {quote(roles.time)}",
-                "A subject must enter before it leaves: correct or remove those rows.",
-            )
-            self.entry = layout.per_subject(self._keep(roles.entry, layout.sort(entry)))
-
-        self.weight = np.ones(len(layout.clusters))
-        if roles.weights is not None:
-            weight = read_numbers(table, roles.weights)
-            table.refuse(
-                roles.weights,
-                weight <= 0,
-                "zero or negative",
-                "A weight counts its cluster that many times: correct or remove those rows.",
-            )
-            weight = self._keep(roles.weights, layout.sort(weight))
-            self.weight = layout.per_cluster(roles.weights, weight, "a weight")
-
-    def _arrange(self, time: Floats) -> Layout:
+    def _arrange(self, follow_up: FollowUp) -> tuple[Layout, Booleans]:
         table, roles = self.table, self.roles
         subject = None
         if roles.subject is not None:
             subject = read_labels(table, roles.subject, identifier=True)
-        if roles.cluster is not None:
-            cluster = read_labels(table, roles.cluster, identifier=True)
-        elif roles.event is not None:  # Observed cluster mates.
-            cluster = Labels(np.zeros(len(table), np.intp), np.zeros(1, np.intp))
-        else:
-            cluster = subject or Labels(np.arange(len(table)), np.arange(len(table)))
-        if subject is None:
-            return Layout.of_subjects(table, cluster)
-        return Layout.of_episodes(table, cluster, subject, time)
+        levels = list(self.levels.values())
+        if roles.cluster is None and roles.observed:  # Cluster mates.
+            levels.insert(0, Labels(np.zeros(len(table), np.intp), np.zeros(1, np.intp)))
+        elif roles.cluster is None:
+            levels.insert(0, subject or Labels(np.arange(len(table)), np.arange(len(table))))
+        if subject is None or roles.start is None:
+            return Layout.of_subjects(table, levels), follow_up.event
+        layout = Layout.of_episodes(table, levels, subject, follow_up.written)
+        start = read_times(table, roles.start)
+        return layout.without_slivers(start, follow_up.written, follow_up.time, follow_up.event)
+
+    def _read_times(self, follow_up: FollowUp, time: Floats, event: Booleans, gaps: str) -> None:
+        roles, layout, fields = self.roles, self.layout, self._fields
+        last = layout.per_subject(layout.rows)
+        fields |= {"time": layout.per_subject(time), "event": layout.per_subject(event)}
+        entry = written_entry = None
+        if roles.entry is not None:
+            written_entry = self._written_entry(roles.entry)
+            entry = fields["entry"] = follow_up.entry(written_entry, last)
+
+        if roles.start is not None and layout.subjects is None:
+            fields["since"] = layout.sort(follow_up.since(roles.start))
+            self._keep(roles.start, fields["since"].copy())
+        elif roles.start is not None:
+            start = layout.sort(read_times(self.table, roles.start))
+            fields["episodes"], start = layout.episodes(start, time, event, entry, gaps)
+            self._keep(roles.subject, layout.subject)
+            self._keep(roles.start, start)
+        if entry is not None:
+            rows = layout.subjects
+            self._keep(roles.entry, entry.copy() if rows is None else rows.spread(entry))
+
+        fields["lower"] = follow_up.lower_after(entry, last)
+        if follow_up.time is not follow_up.written or np.any(entry != written_entry):
+            begin = np.zeros(len(last)) if written_entry is None else written_entry
+            fields["written"] = np.column_stack([follow_up.written[last], begin])
+
+    def _written_entry(self, name: str) -> Floats:
+        layout = self.layout
+        entry = layout.sort(read_times(self.table, name))
+        if layout.subjects is not None and name == self.roles.start:
+            return entry[layout.subjects.first]
+        remedy = "Give its rows one value or, to enter at the first row, give entry= as start=."
+        return layout.constant_in_subject(name, entry, "time of entry", remedy)
+
+    def _read_weights(self) -> None:
+        layout = self.layout
+        weight = np.ones(len(layout.clusters))
+        if (name := self.roles.weights) is not None:
+            values = read_weights(layout, name, "A weight counts its cluster that many times")
+            weight = layout.per_cluster(name, self._keep(name, values), "a weight")
+        if (name := self.roles.sampling_weights) is not None:
+            values = read_weights(layout, name, "A sampling weight is 1 over a probability")
+            sampling, within = split_sampling(layout, name, self._keep(name, values), weight)
+            self._fields |= {"sampling": sampling, "within": within}
+            weight = weight * sampling
+        self._fields["weight"] = weight
 
     def _keep[V](self, name: str | None, values: V) -> V:
         """Enter sorted values in the cleaned table. Of two readings, numbers say the most."""
@@ -157,8 +142,8 @@ class Assembly:
         """A formula's columns, sorted."""
         result: dict[str, Values] = {}
         for alias, item in inputs.items():
-            if self.episodes is not None and item.column == self.roles.start and not item.levels:
-                result[alias] = self.episodes.start
+            if item.column == self.roles.start and not item.levels:
+                result[alias] = self._columns[item.column]
             else:
                 result[alias] = self._keep(item.column, self.layout.sort(values[alias]))
         return result
@@ -189,23 +174,19 @@ class Assembly:
         self, strata: Labels | None, design: Floats, dependence: Floats | None
     ) -> tuple[SurvivalData, pd.DataFrame]:
         layout = self.layout
-        time = layout.per_subject(self.time)
-        stratum = np.zeros(len(time), np.intp)
+        stratum = np.zeros(len(self._fields["time"]), np.intp)
         if strata is not None and self.roles.strata is not None:
             strata = self._keep(self.roles.strata, layout.sort(strata))
-            stratum = layout.strata(self.roles.strata, strata)
+            remedy = "Give it one stratum, or use the column as a covariate."
+            stratum = layout.constant_in_subject(self.roles.strata, strata.codes, "stratum", remedy)
         data = SurvivalData(
             clusters=layout.clusters,
-            time=time,
-            event=layout.per_subject(self.event),
             stratum=stratum,
-            entry=self.entry,
             source_row=self.table.positions(layout.per_subject(layout.rows)),
             design=design,
-            episodes=self.episodes,
-            weight=self.weight,
             cluster_labels=layout.cluster.levels,
             dependence_design=dependence,
+            **self._fields,
         )
         columns = {
             name: values.column(categorical=is_categorical(self.table[name]))
@@ -213,4 +194,4 @@ class Assembly:
             else values
             for name, values in self._columns.items()
         }
-        return data, pd.DataFrame(columns, index=pd.RangeIndex(len(self.table)), copy=False)
+        return data, pd.DataFrame(columns, index=pd.RangeIndex(len(layout.rows)), copy=False)

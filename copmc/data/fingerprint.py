@@ -10,7 +10,15 @@ def fingerprint(data: SurvivalData) -> str:
     """The same for any order of the rows. It is stored with fits, so it must never change."""
     total = np.zeros(len(data.time), dtype=np.uint64)
     entry = 0.0 * data.time if data.entry is None else data.entry
-    for column in (data.time, data.event, entry, data.subject_weight):
+    # As written, so that the digest does not depend on the rule for round-off.
+    time, entry = (data.time, entry) if data.written is None else data.written.T
+    columns = [time, data.event, entry, data.subject_weight]
+    # Each under a number of its own, since the same values mean different things in them.
+    for mark, extra in enumerate((data.lower, data.since, data.within, data.sampling), 1):
+        if extra is not None and (extra is not data.since or extra.any()):
+            each = data.clusters.spread(extra) if extra is data.sampling else extra
+            columns += [np.full(len(time), mark), each]
+    for column in columns:
         total = _mix(total ^ (np.asarray(column, dtype=float) + 0.0).view(np.uint64))
     return f"{int(total.sum()):016x}"
 

@@ -1,15 +1,16 @@
 """New data, encoded exactly as the training data were."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from copmc.arrays import Integers
-from copmc.data.assembly import Assembly, Roles, refuse_missing
+from copmc.data.assembly import Assembly
 from copmc.data.columns.labels import match_labels
 from copmc.data.columns.table import Table
+from copmc.data.roles import Roles
 from copmc.data.schema import Schema
 from copmc.data.spelling import listing, quote
 from copmc.data.survival import SurvivalData
@@ -29,17 +30,20 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
     """Encode subjects to predict for or, with `outcomes`, subjects that were observed.
 
     Without the cluster column, observed subjects are one cluster and the others one each.
+    The data have inner `levels` only if the table has the column of every one.
     """
     theta = schema.dependence
     variables = [*schema.covariates.variables, *(() if theta is None else theta.variables)]
     if data is None:
-        needed = [schema.time, schema.event] * outcomes + variables
+        needed = [schema.lower, schema.time, schema.event] * outcomes + variables
+        needed += [schema.start] * (outcomes and schema.recurrent)
         if needed := list(dict.fromkeys(filter(None, [*needed, schema.strata]))):
             raise DataError(f"The model needs new data with the columns {listing(needed, 30)}.")
         data = {}
     table = Table(data)
     roles = _roles(schema, table, outcomes)
-    refuse_missing(table, roles.missing(table, variables), "Fill them in, or remove the rows.")
+    absent = roles.missing(table, variables)
+    roles.refuse_missing(table, absent, "Fill them in, or remove the rows.")
     if roles.time_unit(table) not in (None, schema.time_unit):
         raise DataError(
             f"Column {quote(schema.time)} holds durations, but the model was fitted to plain "
@@ -51,11 +55,12 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
         roles,
         gaps=schema.gaps,
         event_value=schema.event_value,
+        resolution=schema.resolution if outcomes else None,
         censored_codes=schema.censored_codes,
     )
     layout, inputs = assembly.layout, schema.covariates.inputs
     values = assembly.per_row(inputs, {alias: item.read(table) for alias, item in inputs.items()})
-    design = schema.covariates.apply(values, len(table))
+    design = schema.covariates.apply(values, len(layout.rows))
     assembly.check_finite(schema.covariates, design)
     theta_design = None
     if theta is not None:
@@ -66,6 +71,8 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
     if schema.strata is not None:
         strata = match_labels(table, schema.strata, schema.strata_levels)
     arrays, cleaned = assembly.finish(strata, design, theta_design)
+    if roles.inner != schema.inner:
+        arrays = replace(arrays, levels=())
 
     if layout.subject is None or layout.subjects is None:
         order, labels = np.argsort(layout.rows), table.index.copy()
@@ -81,7 +88,12 @@ def _roles(schema: Schema, table: Table, outcomes: bool) -> Roles:
         return name if name is not None and table.matches(name) else None
 
     paths = bool(present(schema.start) and present(schema.subject) and present(schema.time))
-    if present(schema.start) and outcomes and not paths:
+    if schema.recurrent and outcomes and not present(schema.start):
+        raise DataError(
+            f"A history of recurrent events needs the column {quote(schema.start)}: each row is "
+            f"a period at risk, from there to {quote(schema.time)}. Add it."
+        )
+    if present(schema.start) and outcomes and not paths and not schema.recurrent:
         # Each of a subject's rows would count as one more cluster mate.
         raise DataError(
             f"The new data have the column {quote(schema.start)}, so they also need "
@@ -98,12 +110,14 @@ def _roles(schema: Schema, table: Table, outcomes: bool) -> Roles:
             "subject with fixed covariates, leave that column out."
         )
     return Roles(
-        time=schema.time if outcomes or paths else None,
+        time=schema.time if (outcomes or paths) and schema.lower is None else None,
+        lower=schema.lower if outcomes else None,
+        upper=schema.upper if outcomes else None,
         event=schema.event if outcomes else None,
         cluster=present(schema.cluster),
-        start=schema.start if paths else None,
+        inner=tuple(filter(present, schema.inner)),
+        start=schema.start if paths or (outcomes and schema.recurrent) else None,
         subject=schema.subject if paths else None,
         entry=present(schema.entry) if outcomes else None,
         strata=schema.strata,
-        weights=None,
     )

@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from copmc.arrays import Booleans, Floats, Groups, Integers
 
-_PER_SUBJECT = ("time", "event", "stratum", "entry", "source_row", "within", "lower", "since")
+_PER_SUBJECT = (
+    *("time", "event", "stratum", "entry", "source_row"),
+    *("within", "lower", "since", "written"),
+)
 _PER_CLUSTER = ("weight", "cluster_labels", "dependence_design", "sampling")
 
 
@@ -68,10 +71,13 @@ class SurvivalData:
 
     # An event lies in (lower, time] where lower < time; elsewhere the two are equal.
     lower: Floats | None = None
+    resolution: float | None = None  # The intervals' width, if they come from coarse times.
     # Recurrent events: each "subject" is a period at risk, (since, time].
     since: Floats | None = None
     # The levels inside `clusters`, from the outside in.
     levels: tuple[Level, ...] = ()
+    # Each subject's time and entry as the table had them, if round-off was taken out of any.
+    written: Floats | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -109,7 +115,7 @@ class SurvivalData:
     ) -> "SurvivalData":
         """The same subjects, whose rows are cut at the new times or extended to them."""
         lower = lower if lower is not None and (lower < time).any() else None
-        data = replace(self, time=time, event=event, lower=lower)
+        data = replace(self, time=time, event=event, lower=lower, written=None)
         if (episodes := self.episodes) is None:
             return data
         kept = episodes.begun(time)
@@ -122,7 +128,7 @@ class SurvivalData:
         self, rows: Integers, since: Floats, time: Floats, event: Booleans
     ) -> "SurvivalData":
         """New periods at risk, each like one of these `rows`, which ascend and miss no cluster."""
-        outcomes = {"since": since, "time": time, "event": event}
+        outcomes = {"since": since, "time": time, "event": event, "written": None}
         clusters = Groups.from_codes(self.clusters.codes[rows])
         return replace(self, clusters=clusters, **self._of_subjects(rows) | outcomes)
 

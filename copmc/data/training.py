@@ -1,26 +1,26 @@
 """The data that a model is fitted to."""
 
 from dataclasses import dataclass
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from copmc.arrays import Booleans
 from copmc.data import limits
-from copmc.data.assembly import Assembly, Roles, refuse_missing
-from copmc.data.columns.events import event_code
+from copmc.data.assembly import Assembly
 from copmc.data.columns.labels import Labels, read_labels
 from copmc.data.columns.table import Table
 from copmc.data.formulas.encoder import Encoder, Input, Values, learn_input
 from copmc.data.formulas.formula import Formula
 from copmc.data.formulas.rank import check_full_rank
+from copmc.data.nesting import check_nested
+from copmc.data.roles import Roles
 from copmc.data.schema import GAPS, Schema
 from copmc.data.spelling import counted, listing, quote, simplest
 from copmc.data.survival import SurvivalData
+from copmc.data.visits import check_resolution
 from copmc.errors import DataError, unknown_name
 
 
@@ -37,9 +37,9 @@ class Prepared:
 def prepare(
     data: Any,
     *,
-    time: str,
-    event: str,
-    cluster: str,
+    time: str | None = None,
+    event: str | None = None,
+    cluster: Any,
     covariates: Any = None,
     event_value: Any = None,
     missing: str = "raise",
@@ -50,42 +50,52 @@ def prepare(
     strata: str | None = None,
     weights: str | None = None,
     dependence: Any = None,
+    sampling_weights: str | None = None,
+    lower: str | None = None,
+    upper: str | None = None,
+    resolution: float | None = None,
 ) -> Prepared:
     """Check a data frame or file, and turn it into arrays sorted by cluster."""
     event_value = simplest(event_value)
-    _check_options(missing, gaps, event_value, start, subject, entry)
-    table = Table(data)
-    time, event, cluster = (table.resolve(name) for name in (time, event, cluster))
-    start, subject, entry, strata, weights = (
-        None if name is None else table.resolve(name)
-        for name in (start, subject, entry, strata, weights)
+    resolution = None if resolution is None else check_resolution(resolution)
+    outer, *inner = cluster_columns(cluster)
+    roles = Roles(
+        *(time, event, lower, upper, outer, tuple(inner)),
+        *(start, subject, entry, strata, weights, sampling_weights),
     )
-    roles = Roles(time, event, cluster, start, subject, entry, strata, weights)
+    _check_options(roles, missing, gaps, event_value, resolution)
+    table = Table(data)
+    roles = roles.resolved(table)
     formula = Formula.from_option("covariates", covariates, table.names)
     theta_formula = Formula.from_option("dependence", dependence, table.names)
     variables = _variables(table, formula) + _variables(table, theta_formula)
-    _check_roles(roles, variables)
+    roles.check_distinct(variables)
 
     absent = roles.missing(table, variables)
     if missing == "raise":
-        refuse_missing(table, absent, 'Fill them in, or use missing="drop" to leave the rows out.')
-    dropped_rows = _drop_missing(table, absent, subject) if missing == "drop" else 0
+        remedy = 'Fill them in, or use missing="drop" to leave the rows out.'
+        roles.refuse_missing(table, absent, remedy)
+    dropped_rows = _drop_missing(table, absent, roles.subject) if missing == "drop" else 0
 
     time_unit = roles.time_unit(table)
-    assembly = Assembly(table, roles, gaps=gaps, event_value=event_value)
-    stratum = None if strata is None else _read_strata(table, strata)
+    assembly = Assembly(table, roles, gaps=gaps, event_value=event_value, resolution=resolution)
+    layout = assembly.layout
+    check_nested(table, assembly.levels, int(layout.clusters.sizes.sum()))
+    stratum = None if roles.strata is None else _read_strata(table, roles.strata)
+    codes = None if stratum is None else layout.sort(stratum.codes)
 
     inputs, values = _read_inputs(table, formula)
     values = assembly.per_row(inputs, values)
-    encoder, design = Encoder.learn(formula, inputs, values, len(table), intercept=False)
+    encoder, design = Encoder.learn(
+        formula, inputs, values, len(layout.rows), intercept=False, strata=codes
+    )
     assembly.check_finite(encoder, design)
-    codes = None if stratum is None else assembly.layout.sort(stratum.codes)
     check_full_rank(design, encoder.columns, codes, "covariate")
 
     theta_encoder = theta_design = None
     if dependence is not None:
         inputs, values = _read_inputs(table, theta_formula)
-        values, count = assembly.per_cluster(inputs, values), len(assembly.layout.clusters)
+        values, count = assembly.per_cluster(inputs, values), len(layout.clusters)
         theta_encoder, theta_design = Encoder.learn(
             theta_formula, inputs, values, count, intercept=True
         )
@@ -96,7 +106,8 @@ def prepare(
 
     arrays, cleaned = assembly.finish(stratum, design, theta_design)
     schema = Schema(
-        **vars(roles),
+        **vars(roles) | {"time": roles.time if roles.upper is None else roles.upper},
+        resolution=resolution,
         gaps=gaps,
         event_value=event_value,
         time_unit=time_unit,
@@ -108,56 +119,36 @@ def prepare(
     return Prepared(arrays, schema, dropped_rows, tuple(table.notes), cleaned, table.source)
 
 
-def to_table(prepared: Prepared, time: ArrayLike, event: ArrayLike) -> pd.DataFrame:
-    """`prepared.table` with a new outcome for each subject, coded as the data were.
-
-    Counting-process rows are cut at the new time, or the last one is extended to it.
-    """
-    schema, episodes = prepared.schema, prepared.data.episodes
-    times, events = np.array(time, float), np.array(event, bool)
-    if not times.shape == events.shape == prepared.data.time.shape:
-        raise DataError(f"Give a time and an event for each of {len(prepared.data.time)} subjects.")
-    table = prepared.table.copy()
-    if episodes is not None:
-        subjects = episodes.subjects
-        kept = episodes.start < subjects.spread(times)
-        kept[subjects.first] = True
-        last = subjects.first + subjects.sum(kept.astype(np.intp)) - 1
-        stop, ends = episodes.stop.copy(), np.zeros(len(kept), bool)
-        stop[last], ends[last] = times, events
-        table, times, events = table[kept].reset_index(drop=True), stop[kept], ends[kept]
-    table[schema.time], table[schema.event] = times, events.astype(np.int64)
-    if schema.event_value is not None:
-        codes, observed = prepared.table[schema.event], prepared.data.event
-        rows = np.arange(len(observed)) if episodes is None else episodes.subjects.last
-        censored = codes.iloc[rows[~observed]].tolist() or [
-            int(event_code(schema.event_value) == "0")
-        ]
-        event = codes.iloc[rows[observed]].tolist() or [schema.event_value]
-        table[schema.event] = pd.Series([censored[0], event[0]]).take(events * 1).array
-    return table
+def cluster_columns(cluster: Any) -> tuple[Any, ...]:
+    """The columns of `cluster=`, from the outside in."""
+    if not isinstance(cluster, list | tuple | pd.Index):
+        return (cluster,)
+    if not len(cluster):
+        raise DataError("cluster= is empty. Name a column, or a list of them, outermost first.")
+    return tuple(cluster)
 
 
 def _check_options(
-    missing: str, gaps: str, event_value: Any, start: Any, subject: Any, entry: Any
+    roles: Roles, missing: str, gaps: str, event_value: Any, resolution: float | None
 ) -> None:
     for option, value, valid in (("missing", missing, ("raise", "drop")), ("gaps", gaps, GAPS)):
         if not isinstance(value, str) or value not in valid:
             raise unknown_name(f"choice of {option}= called", value, valid)
     if not isinstance(event_value, str | int | float | None):
         raise DataError("Give event_value= as one number or text. Recode several kinds as one.")
-    if (start is None) != (subject is None):
-        raise DataError(
-            "Counting-process rows need both start= and subject=. "
-            "With one row for each subject give neither, and use entry= for delayed entry."
-        )
-    if gaps == "fill" and start is None:
+    roles.check_together()
+    if gaps == "fill" and roles.subject is None:
         raise DataError('gaps="fill" is for counting-process rows. Give start= and subject= too.')
-    if entry is not None and start is not None:
+    for option, given in (("event_value", event_value), ("resolution", resolution)):
+        if given is not None and roles.lower is not None:
+            raise DataError(
+                f"{option}= goes with time= and event=. Leave it out: lower= and upper= already "
+                "say whether and when each event happened."
+            )
+    if resolution is not None and roles.start is not None and roles.subject is None:
         raise DataError(
-            "entry= cannot be combined with start=: survival up to entry depends on the "
-            "covariates before it, when the subject was not observed. "
-            "Use one row of fixed covariates for each subject."
+            "resolution= cannot be used for recurrent events (start= without subject=): each "
+            "period starts at the event before it, whose time must be known. Leave it out."
         )
 
 
@@ -173,21 +164,6 @@ def _variables(table: Table, formula: Formula) -> list[str]:
                     table.resolve(part.strip())
             raise
     return [table.resolve(name) for name in names]
-
-
-def _check_roles(roles: Roles, variables: list[str]) -> None:
-    given = [(role, name) for role, name in vars(roles).items() if name is not None]
-    for (role, name), (other, same) in combinations(given, 2):
-        if name == same and not {role, other} <= {"cluster", "subject", "strata", "weights"}:
-            raise DataError(
-                f"Column {quote(name)} is given as both {role}= and {other}=. Name two columns."
-            )
-    for outcome in (roles.event, roles.time):
-        if outcome in variables:
-            raise DataError(
-                f"Column {quote(outcome)} is the outcome, so it cannot be a covariate too. "
-                "Leave it out of the formula."
-            )
 
 
 def _drop_missing(table: Table, absent: dict[str, Booleans], subject: str | None) -> int:

@@ -53,13 +53,10 @@ def test_a_subject_is_dropped_whole():
         counting(with_value(visits(), "cow", 3, None), missing="drop")
 
 
-def test_delayed_entry_is_refused_with_its_reason():
-    with pytest.raises(DataError, match="covariates before it"):
-        counting(visits().assign(since=0), entry="since")
-
-
 def test_new_outcomes_cut_or_extend_the_rows():
-    table = to_table(counting(visits()), [10, 3, 5], [False, True, True])
+    result = counting(visits())
+    drawn = result.data.with_outcomes(np.array([10.0, 3, 5]), np.array([False, True, True]))
+    table = to_table(result, drawn)
     assert table[["cow", "begin", "time", "status", "urea"]].to_numpy().tolist() == [
         ["c", 0, 10, 0, 7],
         ["a", 0, 3, 1, 1],
