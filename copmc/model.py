@@ -7,9 +7,10 @@ import pandas as pd
 
 from copmc import combinations, copulas, margins
 from copmc.data import check_estimable, prepare, to_table
+from copmc.errors import DataError
 from copmc.estimation import estimator_for
 from copmc.estimation.fitting import fit_model
-from copmc.likelihood.kind import Kind
+from copmc.likelihood.kinds import choose
 from copmc.likelihood.structure import Structure
 from copmc.parallel import Workers
 from copmc.progress import Progress
@@ -26,8 +27,15 @@ if TYPE_CHECKING:
 type PriorChoice = Mapping[str, Any] | str | None
 
 
+class _Default(str):
+    """Tells the default copula from the same name given by a user."""
+
+
+DEFAULT_COPULA = _Default("clayton")
+
+
 class Model:
-    """An Archimedean copula model for clustered survival data.
+    """An Archimedean copula model, or a shared frailty model, for clustered survival data.
 
     Args:
         data: A pandas or Polars data frame, or the path of a file. It is never changed.
@@ -49,6 +57,9 @@ class Model:
         strata: A column whose levels each get a baseline.
         weights: A weight for each cluster. A weight of 2 counts the cluster twice.
         dependence: A formula of cluster-level covariates for θ, on its unconstrained scale.
+        frailty: In place of `copula`, the law of a factor that multiplies a cluster's hazards:
+            `"gamma"`, `"positive_stable"`, `"inverse_gaussian"`, `"pvf"` or `"lognormal"`.
+            Hazard ratios are then conditional on the cluster.
         sampling_weights: Survey or inverse-probability weights. Only their ratios matter.
         lower: With `upper`, in place of `time` and `event`: the event lies in (lower, upper].
             Equal ends are an exact time, and an empty or 0 `lower` is left censoring.
@@ -64,7 +75,7 @@ class Model:
         event: str | None = None,
         cluster: str | Sequence[str],
         covariates: str | Sequence[str] | None = None,
-        copula: str | copulas.Copula = "clayton",
+        copula: str | copulas.Copula = DEFAULT_COPULA,
         margin: str | margins.Margin = "weibull",
         event_value: str | float | None = None,
         missing: str = "raise",
@@ -75,12 +86,15 @@ class Model:
         strata: str | None = None,
         weights: str | None = None,
         dependence: str | Sequence[str] | None = None,
+        frailty: str | None = None,
         sampling_weights: str | None = None,
         lower: str | None = None,
         upper: str | None = None,
         resolution: float | None = None,
     ) -> None:
-        kind, margin = Kind(copulas.resolve(copula)), margins.resolve(margin)
+        if frailty is not None and copula is not DEFAULT_COPULA:
+            raise DataError("Give either copula= or frailty=, not both.")
+        margin = margins.resolve(margin)
         self._prepared = prepare(
             data,
             time=time,
@@ -101,6 +115,7 @@ class Model:
             upper=upper,
             resolution=resolution,
         )
+        kind = choose(copula, frailty, self._prepared.schema.cluster_columns)
         combinations.check_model(self._prepared, kind, margin)
         self._structure = Structure.of(self._prepared, kind, margin)
         combinations.check_size(self._structure)
@@ -250,6 +265,6 @@ class Model:
     def __repr__(self) -> str:
         structure, data = self._structure, self._prepared.data
         return (
-            f"<copmc.Model: {structure.copula!r} copula, {structure.margin!r} margin, "
+            f"<copmc.Model: {structure.kind.title}, {structure.margin!r} margin, "
             f"{len(data.time):,} subjects in {len(data.clusters):,} clusters>"
         )
