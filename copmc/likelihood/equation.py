@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from copmc.arrays import Booleans, Groups
-from copmc.autodiff import Value, elementwise, logsumexp_by, sum_by
+from copmc.autodiff import Value, elementwise, logsumexp_by, sum_by, take
 
 
 class Generator(Protocol):
@@ -35,12 +35,24 @@ def log_likelihood(
     and d_i counts the cluster's events. The signs cancel, and f/|φ′| is the hazard times ds/dH.
     Each parameter in `eta` is a scalar or has a value for each cluster.
     """
-    delta = event.astype(float)
     log_s, log_total = mixing_exposure(generator, eta, log_H, clusters)
-    own = _per_subject(eta, clusters)
-    events = elementwise(partial(_event_term, generator), delta, log_hazard, log_H, log_s, *own)
-    derivative = elementwise(generator.log_derivative, clusters.sum(delta), log_total, *eta)
-    return sum_by(events, clusters) + derivative
+    events = log_densities(generator, eta, log_hazard, log_H, log_s, event, clusters)
+    d = clusters.sum(event.astype(float))
+    return events + elementwise(generator.log_derivative, d, log_total, *eta)
+
+
+def log_densities(
+    generator: Generator,
+    eta: Sequence[Value],
+    log_hazard: Value,
+    log_H: Value,
+    log_s: Value,
+    event: Booleans,
+    clusters: Groups,
+) -> Value:
+    """The log of eq. (3)'s product over each cluster's events, in which W does not stand."""
+    own = event.astype(float), log_hazard, log_H, log_s, *take(eta, clusters.codes)
+    return sum_by(elementwise(partial(_event_term, generator), *own), clusters)
 
 
 def log_joint_survival(
@@ -54,7 +66,7 @@ def mixing_exposure(
     generator: Generator, eta: Sequence[Value], log_H: Value, clusters: Groups
 ) -> tuple[Value, Value]:
     """log s_ij for each subject, and log Σ_j s_ij for each cluster."""
-    log_s = elementwise(generator.log_inverse, log_H, *_per_subject(eta, clusters))
+    log_s = elementwise(generator.log_inverse, log_H, *take(eta, clusters.codes))
     return log_s, logsumexp_by(log_s, clusters)
 
 
@@ -62,7 +74,3 @@ def _event_term(
     generator: Generator, delta: Any, log_hazard: Any, log_H: Any, log_s: Any, *eta: Any
 ) -> Any:
     return delta * (log_hazard + generator.log_slope(log_H, log_s, *eta))
-
-
-def _per_subject(eta: Sequence[Value], clusters: Groups) -> list[Value]:
-    return [value[clusters.codes] if value.ndim else value for value in eta]

@@ -13,11 +13,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from copmc.arrays import Floats, Groups
-from copmc.autodiff import Value, elementwise, sum_by
+from copmc.autodiff import Value, elementwise, sum_by, take
 from copmc.copulas import Copula, Independence
 from copmc.data import Prepared, SurvivalData, check_no_events_at_zero
 from copmc.errors import DataError
-from copmc.likelihood.equation import log_joint_survival, log_likelihood
+from copmc.likelihood.equation import log_densities, log_joint_survival, mixing_exposure
+from copmc.likelihood.intervals import is_wide, log_width
+from copmc.likelihood.mixing import Mixing, Shared
 from copmc.margins import Margin
 from copmc.output import plain
 from copmc.parameters import Parameter
@@ -105,12 +107,37 @@ class Kind:
         """Each cluster's log-likelihood, given that it survives to any entry times."""
         # Only independent subjects can have weights of their own.
         groups = data.clusters if data.within is None else Groups(np.ones_like(data.stratum))
-        terms = log_likelihood(self, eta, log_hazard, log_H.exit, data.event, groups)
+        at_risk, log_s, mixing = self._shared(eta, log_H, data, groups)
+        terms = mixing.log_expectation()
+        if (exact := data.event & ~is_wide(data)).any():
+            terms = terms + log_densities(self, eta, log_hazard, at_risk, log_s, exact, groups)
         if log_H.entry is not None:
             terms = terms - log_joint_survival(self, eta, log_H.entry, groups)
         if data.within is None:
             return terms
         return sum_by(elementwise(operator.mul, terms, data.within), data.clusters)
+
+    def mixing(self, eta: Sequence[Floats], log_H: Readings, data: SurvivalData) -> Mixing:
+        """What the outcomes say about each cluster's W."""
+        return self._shared(eta, log_H, data, data.clusters)[2]
+
+    def at_level(self, eta: Sequence[Floats], level: int) -> tuple["Kind", list[Floats]]:
+        """The kind with one level, and its `eta`, that joins the subjects of a level's groups."""
+        return self, list(eta)
+
+    def _shared(
+        self, eta: Sequence[Value], log_H: Readings, data: SurvivalData, groups: Groups
+    ) -> tuple[Value, Value, Shared]:
+        """Each subject's log H and log s when it was last seen at risk, and the factors with W."""
+        at_risk = log_H.exit if log_H.lower is None else log_H.lower
+        log_s, log_total = mixing_exposure(self, eta, at_risk, groups)
+        wide = is_wide(data)
+        own = self.copula, eta, groups.sum((data.event & ~wide) * 1.0), log_total
+        if not len(rows := np.flatnonzero(wide)):
+            return at_risk, log_s, Shared(*own)
+        assert log_H.lower is not None
+        upper = elementwise(self.log_inverse, log_H.exit[rows], *take(eta, groups.codes[rows]))
+        return at_risk, log_s, Shared(*own, groups.sum(wide * 1), log_width(log_s[rows], upper))
 
     def one_stage_reason(self, data: SurvivalData) -> str | None:
         """Why the margins cannot be estimated first, as if the subjects were independent."""
@@ -135,8 +162,6 @@ class Kind:
                 "which can take only one weight. Give each cluster one weight, or use "
                 'copula="independence", whose errors can allow for the clusters.'
             )
-        if data.lower is not None:
-            raise DataError("Events known only to an interval cannot be fitted. Give exact times.")
         self.check_margin(prepared, margin)
         events = data.events_per_cluster
         if copula.max_events is not None and events.max() > copula.max_events:

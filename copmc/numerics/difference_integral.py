@@ -66,7 +66,9 @@ def log_integral(
     cut, whole = np.flatnonzero(log_cut > -np.inf), np.flatnonzero(log_cut == -np.inf)
     raised = log_s
     if len(cut):
-        raised = merge([log_s[whole], elementwise(logaddexp, log_s[cut], log_cut[cut])], [whole, cut])
+        raised = merge(
+            [log_s[whole], elementwise(logaddexp, log_s[cut], log_cut[cut])], [whole, cut]
+        )
     terms = elementwise(
         partial(_term, derivative),
         log_H,
@@ -126,7 +128,9 @@ class _Integrand:
 
     def factors(self, which: Integers, x: Floats) -> tuple[Groups, Integers]:
         """The widths of these groups. Where all factors are 1, the first stands for them."""
-        factors = Groups(np.where(x + self.narrowest[which] > _SATURATED, 1, self.widths.sizes[which]))
+        factors = Groups(
+            np.where(x + self.narrowest[which] > _SATURATED, 1, self.widths.sizes[which])
+        )
         return factors, factors.spread(self.widths.first[which]) + factors.position
 
     def saddle(self, which: Integers, x: Floats) -> _Saddle:
