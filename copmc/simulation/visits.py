@@ -1,0 +1,122 @@
+"""What visits show of event times: by a planned schedule, or by one like a data set's own."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from copmc.arrays import Booleans, Floats, Integers
+from copmc.data import SurvivalData
+from copmc.errors import DataError
+
+_MOST_VISITS = 100_000
+_CERTAIN = 40.0  # The hazard of a visit that nobody misses.
+
+
+class Outcomes(NamedTuple):
+    time: Floats
+    event: Booleans
+    lower: Floats
+
+
+def seen_at(
+    schedule: Iterator[Floats], cluster: Integers, times: Floats, limits: Floats
+) -> tuple[Floats, Floats]:
+    """The visits around each event. `schedule` gives each cluster's next, kept up to `limits`."""
+    lower, upper = np.zeros(len(times)), np.full(len(times), np.inf)
+    waiting = np.arange(len(times))
+    for count, visits in enumerate(schedule):
+        visit = visits[cluster[waiting]]
+        kept = visit <= limits[waiting]
+        waiting, visit = waiting[kept], visit[kept]
+        found = times[waiting] <= visit
+        upper[waiting[found]], waiting = visit[found], waiting[~found]
+        lower[waiting] = visit[~found]
+        if not len(waiting):
+            break
+        if count >= _MOST_VISITS:
+            raise DataError(
+                "Under these parameters some subjects are visited without end. "
+                "Give censoring= or max_visits=."
+            )
+    return lower, upper
+
+
+class EstimatedVisits:
+    """Each subject keeps the visits that its interval shows, and the lack of any between them.
+
+    Before and after those, it is seen at each time with a chance estimated from its stratum: that
+    of a visit then, among subjects whose event was waiting to be found. The visits are drawn
+    without regard to the new event time, so the intervals stay uninformative.
+    """
+
+    def __init__(self, data: SurvivalData) -> None:
+        assert data.lower is not None
+        self.data, self._lower = data, data.lower
+        self._origin = np.zeros(len(data.time)) if data.entry is None else data.entry
+        self._interval = data.lower < data.time
+        self._exact = data.event & ~self._interval
+        # A censored subject, or one found at its first visit, does not show how it was watched.
+        telling, weight = (
+            self._exact | (data.event & (data.lower > self._origin)),
+            data.subject_weight,
+        )
+        self._unknown, self.single = ~telling, not telling.any()
+        self._watched = 0.0 if self.single else weight[self._exact].sum() / weight[telling].sum()
+        self._strata = [
+            (np.flatnonzero(own), *self._hazard(own & self._interval))
+            for own in (data.stratum == code for code in np.unique(data.stratum))
+        ]
+
+    def _hazard(self, chosen: Booleans) -> tuple[Floats, Floats]:
+        """The times of visits, and their cumulative hazard before each and after the last."""
+        lower, upper = self._lower[chosen], self.data.time[chosen]
+        weight, times = self.data.subject_weight[chosen], np.unique(np.append(lower, upper))
+        first, last = times.searchsorted(lower, "right"), times.searchsorted(upper)
+
+        def over_intervals(values: Floats) -> Floats:
+            size = len(times) + 1
+            changes = np.bincount(first, values, size) - np.bincount(last, values, size)
+            return changes.cumsum()[:-1]
+
+        # An event is taken to be equally likely anywhere in its interval.
+        slope = weight / (upper - lower)
+        passed_by = times * over_intervals(slope) - over_intervals(slope * lower)
+        found = np.bincount(last, weight, len(times))
+        hazard = np.log1p(found / np.maximum(passed_by, np.exp(-_CERTAIN) * weight.sum()))
+        return times, np.append(0.0, hazard.cumsum())
+
+    def observe(self, rng: np.random.Generator, times: Floats, ends: Floats) -> Outcomes:
+        """`ends` are the last visits."""
+        data, size = self.data, len(times)
+        if self.single:
+            found = times <= data.time
+            return Outcomes(data.time, found, np.where(found, self._origin, data.time))
+        before, after = np.empty(size), np.empty(size)
+        for own, grid, hazard in self._strata:
+            here, waits = hazard[grid.searchsorted(times[own])], rng.exponential(size=(2, len(own)))
+            after[own] = np.append(grid, np.inf)[hazard[1:].searchsorted(here + waits[0])]
+            before[own] = np.append(0.0, grid)[hazard.searchsorted(here - waits[1])]
+
+        # The subject's own two visits, which are one if it was censored.
+        early, late = times <= self._lower, times > data.time
+        before = np.where(early, before, np.where(late, np.maximum(before, data.time), self._lower))
+        after = np.where(late, after, np.where(early, np.minimum(after, self._lower), data.time))
+        watched = self._exact | (self._unknown & (rng.random(size) < self._watched))
+        ends = np.where(watched & np.isfinite(times), ends, np.minimum(ends, data.time.max()))
+        exact, found = watched & (early | late | ~self._interval), times <= ends
+        time = np.minimum(np.where(exact, times, after), ends)
+        return Outcomes(
+            time, found, np.where(found & ~exact, np.maximum(before, self._origin), time)
+        )
+
+
+def rounded_up(data: SurvivalData, resolution: float, times: Floats, ends: Floats) -> Outcomes:
+    """Times as whole steps from each subject's last, so that no step is only partly observed."""
+    anchor, found = np.where(np.isinf(ends), data.time, ends), times <= ends
+    time = np.where(found, anchor + resolution * np.ceil((times - anchor) / resolution), ends)
+    origin = 0.0 if data.entry is None else data.entry
+    # Round-off must not carry the first step back to where the subject began.
+    time = np.where(found & (time < origin + 1e-9 * resolution), time + resolution, time)
+    lower = np.where(time - resolution < origin + 1e-9 * resolution, origin, time - resolution)
+    return Outcomes(time, found, np.where(found, lower, time))
