@@ -6,6 +6,7 @@ times tilts it further, so that needs no rejection.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -32,10 +33,7 @@ def draw_nested(
     copula, own = kind.copula, kind.reported(eta)
     levels = [data.clusters, *(level.groups for level in data.levels)]
     # What each level holds: the groups of the next one or, in the innermost, the subjects.
-    parts = [
-        Groups.from_codes(outer.codes[inner.first])
-        for outer, inner in zip(levels, levels[1:], strict=False)
-    ]
+    parts = [Groups.from_codes(outer.codes[inner.first]) for outer, inner in pairwise(levels)]
     log_s, exposures = np.array(-np.inf), [np.full(len(level), -np.inf) for level in levels]
     if log_entry is not None:
         log_s, exposures[-1] = mixing_exposure(copula, own[-1:], log_entry, levels[-1])
