@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from copmc import combinations, copulas, margins
-from copmc.data import check_estimable, prepare, to_table
-from copmc.errors import DataError
+from copmc.data import check_estimable, check_origins, prepare, to_table
 from copmc.estimation import estimator_for
 from copmc.estimation.fitting import fit_model
-from copmc.likelihood.kinds import choose
 from copmc.likelihood.structure import Structure
 from copmc.parallel import Workers
 from copmc.progress import Progress
 from copmc.results.fit import Fit
 from copmc.results.posterior import PosteriorFit
 from copmc.simulation import Replicator, Seed, generator, seed_sequence
+from copmc.simulation.design import DEFAULT_COPULA, stated_kind
+from copmc.simulation.replicates import assumptions
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -25,13 +25,6 @@ if TYPE_CHECKING:
     from copmc.bayes.priors import Priors
 
 type PriorChoice = Mapping[str, Any] | str | None
-
-
-class _Default(str):
-    """Tells the default copula from the same name given by a user."""
-
-
-DEFAULT_COPULA = _Default("clayton")
 
 
 class Model:
@@ -65,6 +58,8 @@ class Model:
             Equal ends are an exact time, and an empty or 0 `lower` is left censoring.
         upper: Empty or infinite if no event had happened by `lower`.
         resolution: An event recorded at t happened in (max(t − resolution, 0), t].
+        effect_cuts: For terms of `covariates`, the times at which their coefficients change:
+            `{"trt": [12, 36]}` gives one for (0, 12], one for (12, 36] and one for later.
     """
 
     def __init__(
@@ -91,9 +86,8 @@ class Model:
         lower: str | None = None,
         upper: str | None = None,
         resolution: float | None = None,
+        effect_cuts: Mapping[str, float | Sequence[float]] | None = None,
     ) -> None:
-        if frailty is not None and copula is not DEFAULT_COPULA:
-            raise DataError("Give either copula= or frailty=, not both.")
         margin = margins.resolve(margin)
         self._prepared = prepare(
             data,
@@ -114,8 +108,9 @@ class Model:
             lower=lower,
             upper=upper,
             resolution=resolution,
+            effect_cuts=effect_cuts,
         )
-        kind = choose(copula, frailty, self._prepared.schema.cluster_columns)
+        kind = stated_kind(copula, frailty, self._prepared.schema.cluster_columns)
         combinations.check_model(self._prepared, kind, margin)
         self._structure = Structure.of(self._prepared, kind, margin)
         combinations.check_size(self._structure)
@@ -175,7 +170,9 @@ class Model:
         combinations.check_full_likelihood(self._structure.margin, "baseline before fit()")
         z, rng = self._structure.from_params(params), generator(seed_sequence(random_seed))
         drawn = Replicator(self._structure, self._prepared.data).draw(rng, z)
-        return to_table(self._prepared, drawn)
+        table = to_table(self._prepared, drawn)
+        table.attrs["assumptions"] = assumptions(self._prepared.data)
+        return table
 
     def build(self, priors: PriorChoice = None) -> "pm.Model":
         """The PyMC model, with eq. (3) as the `pm.Potential` "likelihood".
@@ -260,7 +257,10 @@ class Model:
 
     def _caveats(self, priors: bool) -> list[str]:
         dependence = bool(self._structure.kind.parameters)
-        return check_estimable(self._prepared, dependence=dependence, priors=priors)
+        caveats = check_estimable(self._prepared, dependence=dependence, priors=priors)
+        return caveats + (
+            check_origins(self._prepared) if self._structure.margin.parametric else []
+        )
 
     def __repr__(self) -> str:
         structure, data = self._structure, self._prepared.data

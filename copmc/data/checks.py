@@ -15,17 +15,18 @@ FEW_CLUSTERS = 20
 
 def check_estimable(prepared: Prepared, *, dependence: bool, priors: bool) -> list[str]:
     """Raise if a parameter has no estimate, and return the caveats of those that have one."""
-    data = prepared.data
+    data, schema = prepared.data, prepared.schema
     if not data.event.any():
         raise DataError(
-            f"Column {quote(prepared.schema.event)} has no events: every time is censored, so "
-            "neither a hazard nor dependence can be estimated. Check event= and event_value=."
+            f"Column {quote(schema.event or schema.upper)} has no events: every time is censored, "
+            "so neither a hazard nor dependence can be estimated. Check "
+            + ("event= and event_value=." if schema.upper is None else "lower= and upper=.")
         )
     if dependence:
         _check_dependence(prepared)
 
     caveats = []
-    for problem in filter(None, (_empty_strata(prepared), _eventless_group(prepared))):
+    if problem := _eventless_group(prepared):
         if not priors:
             raise DataError(
                 f"{problem} Merge or remove those rows' level, or use priors: "
@@ -33,7 +34,7 @@ def check_estimable(prepared: Prepared, *, dependence: bool, priors: bool) -> li
             )
         caveats.append(f"{problem} Its posterior rests on the priors.")
 
-    clusters, informative = len(data.clusters), int((data.clusters.sizes > 1).sum())
+    clusters, informative = len(data.clusters), int((prepared.unsplit.clusters.sizes > 1).sum())
     if clusters < FEW_CLUSTERS:
         caveats.append(
             f"There {'is' if clusters == 1 else 'are'} only {counted(clusters, 'cluster')}. With "
@@ -45,6 +46,18 @@ def check_estimable(prepared: Prepared, *, dependence: bool, priors: bool) -> li
             "subject, so its standard error and interval may be too narrow."
         )
     return caveats
+
+
+def check_origins(prepared: Prepared) -> list[str]:
+    """The caveat of a parametric baseline, which cannot absorb a jump at a cut as Cox's does."""
+    cuts = prepared.schema.effect_cuts
+    if cuts is None or not (far := cuts.far_from_zero(prepared.data)):
+        return []
+    return [
+        f"With effect_cuts= the baseline keeps its shape only where {listing(far)} is 0, which "
+        "lies outside the data, so the periods' ratios depend on that origin. Subtract a typical "
+        'value from it, or use margin="cox".'
+    ]
 
 
 def check_no_events_at_zero(prepared: Prepared, *, reason: str, remedy: str) -> None:
@@ -62,7 +75,7 @@ def _check_dependence(prepared: Prepared) -> None:
     data, schema = prepared.data, prepared.schema
     column, clusters = quote(schema.cluster), data.clusters
     remedy = 'Check cluster=, or use copula="independence".'
-    if clusters.sizes.max() == 1:
+    if prepared.unsplit.clusters.sizes.max() == 1:
         raise DataError(
             f"Column {column}: every cluster has only one subject, so the dependence within "
             f"clusters cannot be estimated. {remedy}"
@@ -72,7 +85,10 @@ def _check_dependence(prepared: Prepared) -> None:
             f"Column {column} has only one cluster, so the dependence cannot be estimated: "
             f"it shows in the differences between clusters. {remedy}"
         )
-    if (data.time == clusters.spread(data.time[clusters.first])).all():
+    # Mates who share their visits or their follow-up have equal times as a matter of course.
+    coarse = data.lower is not None or data.since is not None
+    compared = [data.time, data.event, data.lower, data.since] if coarse else [data.time]
+    if all(x is None or (x == clusters.spread(x[clusters.first])).all() for x in compared):
         raise DataError(
             f"Column {quote(schema.time)}: the times are identical within every cluster, so the "
             "dependence is unbounded and has no estimate. Check for duplicated rows, "
@@ -88,27 +104,17 @@ def _check_dependence(prepared: Prepared) -> None:
             ) from error
 
 
-def _empty_strata(prepared: Prepared) -> str | None:
-    data, levels = prepared.data, prepared.schema.strata_levels
-    if not levels:
-        return None
-    events = np.bincount(data.stratum[data.event], minlength=len(levels))
-    if events.all():
-        return None
-    return (
-        f"Column {quote(prepared.schema.strata)}: there are no events in stratum "
-        f"{listing(np.array(levels)[events == 0])}, so the baseline there has no estimate."
-    )
-
-
 def _eventless_group(prepared: Prepared) -> str | None:
     """Describe rows whose hazard the covariates can take to 0 without touching any event's."""
     data, encoder = prepared.data, prepared.schema.covariates
     if not encoder.columns:
         return None
     events = np.flatnonzero(data.event)
-    if data.episodes is not None:
-        events = data.episodes.subjects.last[events]
+    if (rows := data.episodes) is not None:
+        # An event between two visits may lie in any row that its interval touches.
+        possible = rows.stop > data.per_row(data.time if data.lower is None else data.lower)
+        possible[rows.subjects.last] = True
+        events = np.flatnonzero(possible & data.per_row(data.event))
     found = _direction_without_events(data, events)
     if found is None:
         return None
@@ -117,6 +123,7 @@ def _eventless_group(prepared: Prepared) -> str | None:
     places = []
     for name in encoder.variables:
         codes, levels = pd.factorize(prepared.table[name], sort=True)
+        codes = codes[prepared.table_rows]
         if len(levels) == 2 or any(i.levels for i in encoder.inputs.values() if i.column == name):
             inside = np.bincount(codes[~group], minlength=len(levels)) == 0
             if inside.any():

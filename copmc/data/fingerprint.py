@@ -1,13 +1,18 @@
 """A short digest of the outcomes, to tell whether two likelihoods describe the same data."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
+from copmc.arrays import Floats
 from copmc.data.survival import SurvivalData
 
 
 def fingerprint(data: SurvivalData) -> str:
     """The same for any order of the rows. It is stored with fits, so it must never change."""
+    if data.since is not None:
+        data = _uncut(data, data.since)
     total = np.zeros(len(data.time), dtype=np.uint64)
     entry = 0.0 * data.time if data.entry is None else data.entry
     # As written, so that the digest does not depend on the rule for round-off.
@@ -21,6 +26,15 @@ def fingerprint(data: SurvivalData) -> str:
     for column in columns:
         total = _mix(total ^ (np.asarray(column, dtype=float) + 0.0).view(np.uint64))
     return f"{int(total.sum()):016x}"
+
+
+def _uncut(data: SurvivalData, since: Floats) -> SurvivalData:
+    """The periods at risk as the table had them, before effect_cuts= split any."""
+    first = np.flatnonzero(np.diff(data.source_row, prepend=-1))
+    last = np.append(first[1:], len(since)) - 1
+    written = None if data.written is None else data.written[last]
+    whole = data.with_periods(last, since[first], data.time[last], data.event[last])
+    return replace(whole, written=written)
 
 
 def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:

@@ -60,8 +60,8 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
     )
     layout, inputs = assembly.layout, schema.covariates.inputs
     values = assembly.per_row(inputs, {alias: item.read(table) for alias, item in inputs.items()})
-    design = schema.covariates.apply(values, len(layout.rows))
-    assembly.check_finite(schema.covariates, design)
+    design = schema.formula.apply(values, len(layout.rows))
+    assembly.check_finite(schema.formula, design)
     theta_design = None
     if theta is not None:
         values = {alias: item.read(table) for alias, item in theta.inputs.items()}
@@ -80,6 +80,14 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
         order = np.argsort(np.minimum.reduceat(layout.rows, layout.subjects.first))
         names = layout.subject.levels[layout.per_subject(layout.subject.codes)]
         labels = pd.Index(names[order].tolist(), name=schema.subject)
+    if schema.effect_cuts is not None:
+        if not outcomes:  # The last covariates go on into all later periods.
+            end = np.nan_to_num(arrays.time, posinf=0).clip(2 * schema.effect_cuts.periods.cuts[-1])
+            arrays = arrays.with_outcomes(end, arrays.event)
+        arrays, rows = schema.effect_cuts.split(arrays)
+        if arrays.since is not None:
+            order = np.argsort(arrays.source_row, kind="stable")
+            labels, cleaned = labels[arrays.source_row[order]], cleaned.take(rows)
     return Encoded(arrays, labels, order, roles.cluster is not None, cleaned)
 
 

@@ -17,16 +17,18 @@ def to_table(
     Counting-process rows are cut at the new time, or the last one is extended to it. A drawn
     period at risk copies the other columns from its `source_row`.
     """
-    schema, data = prepared.schema, prepared.data
+    schema, data = prepared.schema, prepared.unsplit
     if event is not None:
         drawn = data.with_outcomes(np.asarray(drawn, float), np.asarray(event, bool))
     rows, time, event = np.arange(len(drawn.time)), drawn.time, drawn.event
     if drawn.since is not None:
         rows = pd.Index(data.source_row).get_indexer(pd.Index(drawn.source_row))
-    elif data.episodes is not None and drawn.episodes is not None:
-        rows, time = np.flatnonzero(data.episodes.begun(time)), drawn.episodes.stop
+    elif data.episodes is not None:
+        cut = data.with_outcomes(time, event).episodes
+        assert cut is not None
+        rows, time = np.flatnonzero(data.episodes.begun(time)), cut.stop
         event = np.zeros(len(rows), bool)
-        event[drawn.episodes.subjects.last] = drawn.event
+        event[cut.subjects.last] = drawn.event
     table = prepared.table.take(rows).reset_index(drop=True)
     if drawn.since is not None:
         table[schema.start] = drawn.since.copy()
@@ -39,7 +41,7 @@ def to_table(
 
 
 def _coded(prepared: Prepared, event: Booleans) -> object:
-    schema, data = prepared.schema, prepared.data
+    schema, data = prepared.schema, prepared.unsplit
     if schema.event_value is None:
         return event.astype(np.int64)
     codes = prepared.table[schema.event]

@@ -4,6 +4,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from copmc.data.effect_cuts import EffectCuts
 from copmc.data.formulas.encoder import Encoder, expect, expect_distinct
 from copmc.errors import DataError
 
@@ -41,6 +44,12 @@ class Schema:
     upper: str | None = None
     resolution: float | None = None
     inner: tuple[str, ...] = ()  # The levels inside `cluster`, from the outside in.
+    effect_cuts: EffectCuts | None = None  # Then `covariates` names a column for each period.
+
+    @property
+    def formula(self) -> Encoder:
+        """The covariates before any are cut into periods."""
+        return self.covariates if self.effect_cuts is None else self.effect_cuts.plain
 
     @property
     def cluster_columns(self) -> tuple[str, ...]:
@@ -52,10 +61,12 @@ class Schema:
         return self.start is not None and self.subject is None
 
     def to_json(self) -> dict[str, Any]:
+        cuts = {} if self.effect_cuts is None else self.effect_cuts.cuts
         return {
             **{name: getattr(self, name) for name in (*_NAMES, *_OPTIONAL_NAMES, *_VALUES)},
             **{name: list(getattr(self, name)) for name in _LISTS},
-            "covariates": self.covariates.to_json(),
+            "covariates": self.formula.to_json(),
+            "effect_cuts": {column: list(at) for column, at in cuts.items()},
             "dependence": None if self.dependence is None else self.dependence.to_json(),
         }
 
@@ -70,11 +81,14 @@ class Schema:
             dependence = stored["dependence"]
             if dependence is not None:
                 dependence = Encoder.from_json(dependence, intercept=True)
+            formula = Encoder.from_json(stored["covariates"], intercept=False)
+            cuts = EffectCuts.of(expect(stored.get("effect_cuts", {}), dict), formula, np.zeros(0))
             schema = cls(
                 **fields,
                 event_value=expect(stored["event_value"], str, int, float, type(None)),
                 resolution=expect(stored["resolution"], int, float, type(None)),
-                covariates=Encoder.from_json(stored["covariates"], intercept=False),
+                covariates=formula if cuts is None else cuts.encoder,
+                effect_cuts=cuts,
                 dependence=dependence,
             )
             if (

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from copmc.arrays import Booleans, Floats, Groups, Integers
+from copmc.data.periods import Periods
 
 _PER_SUBJECT = (
     *("time", "event", "stratum", "entry", "source_row"),
@@ -23,6 +24,14 @@ class Episodes:
     subjects: Groups
     start: Floats
     stop: Floats
+    periods: Periods | None = None  # If effects change over time, no row crosses their cuts.
+
+    @classmethod
+    def whole(cls, time: Floats) -> "Episodes":
+        return cls(Groups(np.ones(len(time), np.intp)), np.zeros(len(time)), time)
+
+    def cut(self, pieces: Groups, start: Floats, stop: Floats, periods: Periods) -> "Episodes":
+        return Episodes(Groups(self.subjects.sum(pieces.sizes)), start, stop, periods)
 
     def begun(self, time: Floats) -> Booleans:
         """The rows that a subject has reached by its `time`, and always its first."""
@@ -99,6 +108,21 @@ class SurvivalData:
         """How many clusters each one stands for: its weight without the sampling weight."""
         return self.weight if self.sampling is None else self.weight / self.sampling
 
+    @property
+    def settled(self) -> Floats:
+        """For each subject, a time from which its row of the design stays as it is."""
+        if self.episodes is None or self.episodes.periods is None:
+            return self.time
+        return np.maximum(self.time, 2 * self.episodes.periods.cuts[-1])
+
+    def reaching(self, time: Floats) -> "SurvivalData":
+        """With rows that are right up to these times, where effects change after follow-up."""
+        if self.episodes is None or (periods := self.episodes.periods) is None:
+            return self
+        if ((time <= self.time) | (self.time > periods.cuts[-1])).all():
+            return self
+        return self.with_outcomes(np.maximum(time, self.time), self.event)
+
     def per_row(self, values: NDArray) -> NDArray:
         """Values for each subject, repeated for its rows of the design."""
         return values if self.episodes is None else self.episodes.subjects.spread(values)
@@ -121,8 +145,12 @@ class SurvivalData:
         kept = episodes.begun(time)
         subjects, stop = Groups(episodes.subjects.sum(kept.astype(np.intp))), episodes.stop[kept]
         stop[subjects.last] = time
-        episodes = Episodes(subjects, episodes.start[kept], stop)
-        return replace(data, design=self.design[kept], episodes=episodes)
+        periods, start, design = episodes.periods, episodes.start[kept], self.design[kept]
+        episodes = Episodes(subjects, start, stop)
+        if periods is not None:
+            pieces, start, stop, design = periods.split(start, stop, periods.plain(design))
+            episodes = episodes.cut(pieces, start, stop, periods)
+        return replace(data, design=design, episodes=episodes)
 
     def with_periods(
         self, rows: Integers, since: Floats, time: Floats, event: Booleans
@@ -152,7 +180,7 @@ class SurvivalData:
         rows, episodes = subjects, self.episodes
         if episodes is not None:
             groups, rows = episodes.subjects.select(subjects)
-            episodes = Episodes(groups, episodes.start[rows], episodes.stop[rows])
+            episodes = Episodes(groups, episodes.start[rows], episodes.stop[rows], episodes.periods)
         return {
             **self._taken(_PER_SUBJECT, subjects),
             "design": self.design[rows],

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copmc.arrays import Booleans
+from copmc.arrays import Booleans, Integers
 from copmc.data import limits
 from copmc.data.assembly import Assembly
 from copmc.data.columns.labels import Labels, read_labels
 from copmc.data.columns.table import Table
+from copmc.data.effect_cuts import EffectCuts
 from copmc.data.formulas.encoder import Encoder, Input, Values, learn_input
 from copmc.data.formulas.formula import Formula
 from copmc.data.formulas.rank import check_full_rank
@@ -30,8 +31,10 @@ class Prepared:
     schema: Schema
     dropped_rows: int
     notes: tuple[str, ...]  # Sentences for the report.
-    table: pd.DataFrame  # The cleaned columns in use, in the order of the design's rows.
+    table: pd.DataFrame  # The cleaned columns in use, in the order of `unsplit`'s design.
     source: Path | None
+    unsplit: SurvivalData  # `data` before effect_cuts= split its rows.
+    table_rows: Integers | slice  # Takes the table's rows to those of `data`'s design.
 
 
 def prepare(
@@ -54,11 +57,12 @@ def prepare(
     lower: str | None = None,
     upper: str | None = None,
     resolution: float | None = None,
+    effect_cuts: Any = None,
 ) -> Prepared:
     """Check a data frame or file, and turn it into arrays sorted by cluster."""
     event_value = simplest(event_value)
     resolution = None if resolution is None else check_resolution(resolution)
-    outer, *inner = cluster_columns(cluster)
+    outer, *inner = _cluster_columns(cluster)
     roles = Roles(
         *(time, event, lower, upper, outer, tuple(inner)),
         *(start, subject, entry, strata, weights, sampling_weights),
@@ -105,6 +109,10 @@ def prepare(
         )
 
     arrays, cleaned = assembly.finish(stratum, design, theta_design)
+    cuts = EffectCuts.of(effect_cuts, encoder, arrays.time)
+    split, rows = (arrays, slice(None)) if cuts is None else cuts.split(arrays)
+    if cuts is not None and split.event.any():
+        cuts.check(split)
     schema = Schema(
         **vars(roles) | {"time": roles.time if roles.upper is None else roles.upper},
         resolution=resolution,
@@ -112,14 +120,16 @@ def prepare(
         event_value=event_value,
         time_unit=time_unit,
         strata_levels=() if stratum is None else tuple(str(simplest(s)) for s in stratum.levels),
-        covariates=encoder,
+        covariates=encoder if cuts is None else cuts.encoder,
+        effect_cuts=cuts,
         dependence=theta_encoder,
         censored_codes=assembly.censored_codes,
     )
-    return Prepared(arrays, schema, dropped_rows, tuple(table.notes), cleaned, table.source)
+    notes = tuple(table.notes)
+    return Prepared(split, schema, dropped_rows, notes, cleaned, table.source, arrays, rows)
 
 
-def cluster_columns(cluster: Any) -> tuple[Any, ...]:
+def _cluster_columns(cluster: Any) -> tuple[Any, ...]:
     """The columns of `cluster=`, from the outside in."""
     if not isinstance(cluster, list | tuple | pd.Index):
         return (cluster,)

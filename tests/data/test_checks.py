@@ -53,13 +53,24 @@ def test_a_dependence_group_of_singletons():
         ("breed == 'Angus'", {}, '"breed" is "Angus"'),
         ("old == 0", {"covariates": "old + breed"}, '"old" is 0'),
         ("old == 0 and farm == 'north'", {"covariates": "old * farm"}, "old:farm"),
-        ("farm == 'south'", {"strata": "farm"}, 'stratum "south"'),
     ],
 )
 def test_a_level_without_events(where, options, named):
     with pytest.raises(DataError, match=f"{named}.*priors"):
         check(censor(where), **options)
     assert named in check(censor(where), priors=True, **options)[0]
+
+
+@pytest.mark.parametrize("farm", ["north", "south"])
+def test_a_stratum_without_events_is_valid(farm):
+    assert check(censor(f"farm == '{farm}'"), strata="farm") == []
+
+
+def test_mates_who_share_their_visits_are_not_duplicates():
+    frame = herds().assign(time=lambda f: f.herd + 1.0)
+    assert check(frame, resolution=1) == []
+    with pytest.raises(DataError, match="unbounded"):
+        check(frame.assign(status=frame.herd % 2), resolution=1)
 
 
 def test_an_empty_cell_that_no_parameter_isolates_is_fine():
