@@ -16,6 +16,7 @@ ASSOCIATION = {
     "gumbel": {"theta": 0.6},
     "inverse_gaussian": {"theta": 2.0},
     "pvf": {"theta": 2.0, "alpha": 0.3},
+    "bb1": {"theta": 0.6, "alpha": 0.75},
     "frank": {"theta": 3.0},
     "joe": {"theta": 1.8},
     "amh": {"theta": 0.7},

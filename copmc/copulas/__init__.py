@@ -2,6 +2,7 @@
 
 from copmc.copulas.amh import AMH
 from copmc.copulas.base import Copula
+from copmc.copulas.bb1 import BB1
 from copmc.copulas.clayton import Clayton
 from copmc.copulas.frank import Frank
 from copmc.copulas.gumbel import Gumbel
@@ -15,6 +16,7 @@ from copmc.parameters import Parameter
 
 __all__ = [
     "AMH",
+    "BB1",
     "PVF",
     "Clayton",
     "Copula",
@@ -29,7 +31,18 @@ __all__ = [
 
 FAMILIES: dict[str, type[Copula]] = {
     family.name: family
-    for family in (Clayton, Gumbel, InverseGaussian, PVF, Frank, Joe, AMH, LogNormal, Independence)
+    for family in (
+        Clayton,
+        Gumbel,
+        InverseGaussian,
+        PVF,
+        BB1,
+        Frank,
+        Joe,
+        AMH,
+        LogNormal,
+        Independence,
+    )
 }
 
 

@@ -7,6 +7,7 @@ from copmc.margins.exponential import Exponential
 from copmc.margins.gompertz import Gompertz
 from copmc.margins.loglogistic import LogLogistic
 from copmc.margins.lognormal import LogNormal
+from copmc.margins.odds_spline import OddsSpline
 from copmc.margins.piecewise import PiecewiseExponential
 from copmc.margins.spline import Spline
 from copmc.margins.weibull import Weibull
@@ -17,6 +18,7 @@ __all__ = [
     "Gompertz",
     "LogLogistic",
     "LogNormal",
+    "OddsSpline",
     "PiecewiseExponential",
     "Spline",
     "Weibull",
@@ -33,6 +35,7 @@ FAMILIES: dict[str, type[Margin]] = {
         Spline,
         LogLogistic,
         LogNormal,
+        OddsSpline,
     )
 }
 

@@ -34,7 +34,7 @@ class Spline(Margin):
             if len(self.knots) < 2:
                 raise DataError("knots= must be two or more positive, increasing times.")
         self.given = None if knots is None else self.knots.tolist()
-        self.df = whole_number("df", 4 if df is None else df, _DEGREE + 1, 50)
+        self.df = whole_number("df", 4 if df is None else df, _DEGREE + 1, 100)
 
     @property
     def options(self) -> dict[str, Any]:

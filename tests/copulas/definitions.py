@@ -106,6 +106,27 @@ class PVF(Definition):
         return 1 - alpha - alpha * rate * (1 - integral)
 
 
+class BB1(Definition):
+    def constrain(self, log_theta, eta):
+        return [mp.exp(log_theta), logistic(-eta)]
+
+    def generator(self, s, theta, alpha):
+        return (1 + theta * s**alpha) ** (-1 / theta)
+
+    def log_moment(self, d, s, theta, alpha):
+        x = s**alpha
+        logs = mp.log(alpha * x / (1 + theta * x)), mp.log(theta), 1 - alpha
+        point = [float(value) for value in logs]
+        ratios = (term.as_integer_ratio() for term in series.log_compound_polynomial(d, *point))
+        a, b, c = (value - near for value, near in zip(logs, point, strict=True))
+        changes = [1, a, b, c, a * a / 2, a * b, a * c, b * b / 2, b * c, c * c / 2]
+        polynomial = mp.fdot([mp.mpf(p) / q for p, q in ratios], changes)
+        return polynomial - mp.log1p(theta * x) / theta - d * mp.log(s)
+
+    def tau(self, theta, alpha):
+        return 1 - 2 * alpha / (theta + 2)
+
+
 class InverseGaussian(Definition):
     def generator(self, s, theta):
         return mp.exp((1 - mp.sqrt(1 + 2 * theta * s)) / theta)
@@ -247,6 +268,7 @@ class TwoPoint(Definition):
 
 DEFINITIONS = {
     "amh": AMH(),
+    "bb1": BB1(),
     "clayton": Clayton(),
     "frank": Frank(),
     "gumbel": Gumbel(),

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 from copmc.arrays import Groups
 from copmc.autodiff import elementwise
 from copmc.copulas import FAMILIES, Copula
+from copmc.copulas.base import INDEPENDENCE
 from copmc.likelihood.equation import log_likelihood
 from tests.copulas.definitions import DEFINITIONS
 from tests.copulas.families import (
@@ -28,13 +29,14 @@ LOG_H = (-60.0, -17.0, -2.0, 6.0)
 
 # The PVF with both parameters at an end has τ = 1 − 3e-8, and log s reaches 1e9. Rounding that one
 # number costs 1e-7, so two checks of eq. (3) miss their tolerance there, and are marked as failing.
-CORNER = ("pvf", (18.0, -18.0))
+# BB1's far corner has τ = 1 − 6e-7, and misses one of them in the same way.
+CORNER, BB1_CORNER = ("pvf", (18.0, -18.0)), ("bb1", (8.0, 7.0))
 every_point = pytest.mark.parametrize(
     ("copula", "eta"),
     [(copula, eta) for copula in COPULAS for eta in grid(copula)],
     ids=lambda value: getattr(value, "name", str(value)),
 )
-rounding = pytest.mark.xfail(reason="log s has too few digits left at τ = 1 − 3e-8", strict=True)
+rounding = pytest.mark.xfail(reason="log s has too few digits left so near τ = 1", strict=True)
 
 
 def points(copula, levels=LOG_H):
@@ -116,7 +118,9 @@ def test_large_cluster(copula, eta, events, request):
 @every_copula
 def test_independence_limit(copula):
     log_H, event = np.linspace(-5, 1.5, 30), np.arange(30) % 3 > 0
-    z = np.array([0.0, -36.0, 0.4])
+    # Where the first parameter's end is not independence by itself, all must be at theirs.
+    alone = all(p.at_low == INDEPENDENCE or p.name != "theta" for p in copula.parameters)
+    z = np.array([0.0, -36.0, 0.4 if alone else -36.0])
     assert_allclose(cluster(copula, log_H, event, z), -np.exp(log_H).sum(), 1e-11)
     assert 0 <= copula.kendall_tau(*z[1 : 1 + len(copula.parameters)]) < 1e-8
 
@@ -125,7 +129,7 @@ def test_independence_limit(copula):
 def test_a_cluster_of_one_is_its_margin(copula, eta, request):
     log_H, event = np.repeat([-200.0, -30.0, -2.0, 3.0], 2), np.arange(8) % 2 > 0
     found = log_likelihood(copula, np.array(eta), 0.0, log_H, event, Groups(np.ones(8, int)))
-    if (copula.name, eta) == CORNER:
+    if (copula.name, eta) in (CORNER, BB1_CORNER):
         assert_allclose(found, -np.exp(log_H), 0, 1e-6)
         request.applymarker(rounding)
     assert_allclose(found, -np.exp(log_H), 1e-10, 1e-9)

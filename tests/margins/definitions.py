@@ -57,6 +57,10 @@ def spline(t, linear, knots, rate, *rho):
     return rate * mp.exp(area(mp.log(t)) - area(mp.mpf(0)) + linear)
 
 
+def odds_spline(t, linear, knots, *parameters):
+    return mp.log1p(spline(t, linear, knots, *parameters))
+
+
 def cox(t, linear, knots, *steps):
     reached = [step for step, knot in zip(steps, knots, strict=False) if knot <= t]
     return (reached[-1] if reached else 0) * mp.exp(linear)
@@ -70,6 +74,7 @@ DEFINITIONS = {
         gompertz,
         loglogistic,
         lognormal,
+        odds_spline,
         piecewise_exponential,
         spline,
         weibull,

@@ -102,12 +102,15 @@ def test_time_at_inverts(case):
     assert_allclose(margin.time_at(z, logs(margin, times, linear, z)[0], linear), times, 1e-10)
 
 
-def test_covariates_multiply_the_hazard_or_the_time(case):
+def test_covariates_multiply_the_hazard_the_odds_or_the_time(case):
     margin, z, times = case
     found = logs(margin, times, np.full(len(times), 0.7), z)[0]
     assert_allclose(logs(margin, times, 0 * times, z + 0.7 * margin.level)[0], found, 1e-12)
     if margin.proportional:
         assert_allclose(logs(margin, times, 0 * times, z)[0] + 0.7, found, 1e-12)
+    elif margin.name == "odds_spline":
+        odds = np.expm1(np.exp([logs(margin, times, 0 * times, z)[0], found]))
+        assert_allclose(odds[1] / odds[0], np.exp(0.7), 1e-12)
     else:
         assert_allclose(logs(margin, times / np.exp(0.7), 0 * times, z)[0], found, 1e-12)
 
@@ -143,6 +146,10 @@ def test_special_cases():
         return logs(margin, TIMES, LINEAR, np.append(z, np.full(margin.size - len(z), z[-1])))
 
     assert_allclose(at("spline", [0.2, 0.5]), at("weibull", [0.2, 0.5]), 1e-12)
+    # Log-logistic covariates act on log t, with the opposite sign and the scale σ = 1/ρ.
+    odds, logistic = (adapted(FAMILIES[name](), 3.0) for name in ("odds_spline", "loglogistic"))
+    found = logs(odds, TIMES, LINEAR, np.append(0.2, np.full(odds.size - 1, np.log(2))))
+    assert_allclose(found, logs(logistic, TIMES, -LINEAR / 2, np.array([-0.1, -np.log(2)])), 1e-12)
     for name in ("weibull", "gompertz", "spline"):
         assert_allclose(at(name, [0.2, 0.0]), at("exponential", [0.2]), 1e-12)
     assert_allclose(at("piecewise_exponential", [0.2]), at("exponential", [0.2]), 1e-12)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from copmc.margins import FAMILIES, PiecewiseExponential, Spline
+from copmc.margins import FAMILIES, OddsSpline, PiecewiseExponential, Spline
 from tests.copulas.test_recovery import assert_recovered, simulate_and_fit
 
 COMMON = {"beta[z]": 0.7, "theta": 0.8}
@@ -15,7 +15,9 @@ BASELINES = {
     "piecewise_exponential": {"lambda[0]": 0.05, "lambda[1]": 0.2, "lambda[2]": 0.1},
     "spline": {"lambda": 0.05, "rho[0]": 0.8, "rho[1]": 1.0, "rho[2]": 2.0, "rho[3]": 1.4},
 }
+BASELINES["odds_spline"] = BASELINES["spline"]
 PLACED = {
+    "odds_spline": OddsSpline(knots=[1, 5, 15]),
     "piecewise_exponential": PiecewiseExponential(cuts=[3, 8]),
     "spline": Spline(knots=[1, 5, 15]),
 }
