@@ -19,6 +19,7 @@ class Hazards:
     """
 
     def __init__(self, structure: Structure, data: SurvivalData, time: Floats) -> None:
+        data = data.reaching(time)  # Effects may change after follow-up ends.
         self._places = [np.arange(len(time))]
         if len(structure.margins) == 1:
             self._strata = [_Stratum(structure, 0, data, time)]
