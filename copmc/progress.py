@@ -1,10 +1,11 @@
 """A line of progress on standard error, for work that takes more than a moment."""
 
+import os
 import sys
 import time
 from contextlib import AbstractContextManager, nullcontext
 from contextvars import ContextVar
-from typing import Self
+from typing import Any, Self
 
 _PATIENCE = 1.5  # Seconds before anything is shown.
 _LOG_PATIENCE, _LOG_INTERVAL = 4.0, 15.0  # The same, and between lines, where they go to a file.
@@ -12,15 +13,21 @@ _LOG_PATIENCE, _LOG_INTERVAL = 4.0, 15.0  # The same, and between lines, where t
 _inside = ContextVar("inside", default=False)
 
 
+def _terminal() -> bool:
+    return sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
 def _watched() -> bool:
-    return sys.stderr.isatty() or "ipykernel" in sys.modules
+    return _terminal() or "ipykernel" in sys.modules
 
 
 class Progress:
     """Counts steps inside a `with` block. Only the outermost block of a thread shows."""
 
     def __init__(self, what: str, total: int | None = None, *, show: bool = True) -> None:
-        self.what, self.total, self.done, self._show, self._shown = what, total, 0, show, False
+        self.what, self.total, self.done, self._show = what, total, 0, show
+        self._bar: Any = None
+        self._width = 0  # Of the line that stands in a notebook.
 
     @classmethod
     def quiet(cls, silent: bool = True) -> AbstractContextManager[object]:
@@ -39,19 +46,49 @@ class Progress:
         now = time.monotonic()
         if not self._show or now < self._next:
             return
-        line = f"{self.what}: step {self.done}, {now - self._began:.0f} s"
+        state = f"step {self.done}, {now - self._began:.0f} s"
         if self.total and self.done:
             left = (now - self._began) * (self.total - self.done) / self.done
-            bar = ("#" * (20 * self.done // self.total)).ljust(20, ".")
-            line = f"{self.what} [{bar}] {self.done:,} of {self.total:,}, about {left:,.0f} s left"
+            state = f"{self.done:,} of {self.total:,}, about {left:,.0f} s left"
         elif self.total:
-            line = f"{self.what}: starting"
-        self._shown = _watched()
-        sys.stderr.write(f"\r{line:<70}" if self._shown else line + "\n")
-        sys.stderr.flush()
-        self._next = now + (0.2 if self._shown else _LOG_INTERVAL)
+            state = "starting"
+        self._write(state)
+        self._next = now + (0.2 if _watched() else _LOG_INTERVAL)
+
+    def _write(self, state: str) -> None:
+        """rich serves terminals alone: a log would get nothing until the end, and a notebook
+        nothing without ipywidgets."""
+        line = f"{self.what}: {state}"
+        if _terminal():
+            self._bar = self._bar or _start_bar(self.what, self.total)
+            self._bar.update(self._bar.task_ids[0], completed=self.done, state=state, refresh=True)
+        elif _watched():
+            self._width = max(self._width, len(line))
+            print(f"\r{line:<{self._width}}", end="", file=sys.stderr, flush=True)
+        else:
+            print(line, file=sys.stderr, flush=True)
 
     def __exit__(self, *exception: object) -> None:
         _inside.reset(self._token)
-        if self._shown:
-            sys.stderr.write(f"\r{'':<70}\r")
+        if self._bar is not None:
+            self._bar.stop()
+        if self._width:
+            sys.stderr.write(f"\r{'':<{self._width}}\r")
+
+
+def _start_bar(what: str, total: int | None) -> Any:
+    from rich import console, progress
+
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(20),
+        "{task.fields[state]}",
+        console=console.Console(file=sys.stderr, force_jupyter=False),
+        auto_refresh=False,
+        transient=True,
+        redirect_stdout=False,  # Results must stay on standard output.
+    )
+    bar.add_task(what, total=total, state="")
+    bar.start()
+    bar.console.show_cursor()  # A process that is killed could not bring it back.
+    return bar
