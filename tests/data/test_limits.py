@@ -64,6 +64,7 @@ def test_limits_refuse_before_allocating(tmp_path):
     contents = {
         "bytes.csv.gz": gzip.compress(b"1" * 2**20) * 1100,
         "rows.csv.gz": gzip.compress(b"1\n" * 2**20) * 20,
+        "cells.csv.gz": gzip.compress(b"a,b,c\n") + gzip.compress(b"1,1,1\n" * 10**6) * 10,
         "columns.csv": b"a," * 30_000 + b"\n" + b"1," * 30_000,
         "sequence.rds": rds([(name, sequence(19_000_000)) for name in "abcde"], 19_000_000),
         "rows.rds": rds([("a", sequence(2 * 10**9))], 2 * 10**9),
@@ -76,7 +77,7 @@ def test_limits_refuse_before_allocating(tmp_path):
         (tmp_path / name).write_bytes(content)
     command = [sys.executable, "-c", CAPPED, *(tmp_path / name for name in contents)]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    assert ["the limit of" in line for line in lines] == [True] * 19, lines
+    assert ["the limit of" in line for line in lines] == [True] * 20, lines
 
 
 @pytest.mark.parametrize(

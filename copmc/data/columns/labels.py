@@ -1,5 +1,7 @@
 """Columns of labels: clusters, subjects, strata and the levels of a covariate."""
 
+import html
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,6 +17,7 @@ from copmc.data.columns.numbers import distinct, is_categorical, is_numeric
 from copmc.data.columns.table import Table
 from copmc.data.spelling import NUMBER, fold, listing, quote, simplest, tidy
 from copmc.errors import DataError
+from copmc.output import plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,16 +122,22 @@ def _one_spelling(table: Table, name: str, codes: Integers, texts: list[str]) ->
 
 
 def _note_lookalikes(table: Table, name: str, keys: set[str]) -> None:
-    """Such as 01 and 1, a label with and without a full stop, or in full-width letters."""
+    """Such as 01 and 1, or a label with a full stop, in full-width letters or inside markup."""
     seen: dict[str, str] = {}
     for key in sorted(keys):
-        bare = _one_notation(unicodedata.normalize("NFKC", key).rstrip(".,;:"))
+        bare = key if key.isalnum() else _without_markup(key)
+        bare = _one_notation(unicodedata.normalize("NFKC", bare).rstrip(".,;:"))
         if (other := seen.setdefault(bare, key)) != key:
+            hidden = ", as one has hidden characters" * (plain(other) == plain(key))
             table.note(
                 f"Column {quote(name)}: {quote(other)} and {quote(key)} are kept as different "
-                "labels. If they are the same, write them in one way."
+                f"labels{hidden}. If they are the same, write them in one way."
             )
             break
+
+
+def _without_markup(text: str) -> str:
+    return tidy(html.unescape(re.sub(r"</?[a-z][^<>]*>", "", plain(text)))).strip("*_`") or text
 
 
 def _refuse_stray_words(table: Table, name: str, codes: Integers, labels: list[Any]) -> None:

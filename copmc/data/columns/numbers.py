@@ -1,6 +1,7 @@
 """Columns of numbers and durations."""
 
 import datetime
+import re
 
 import numpy as np
 import pandas as pd
@@ -162,9 +163,14 @@ def _from_text(table: Table, name: str, alternative: str) -> Floats:
             "as in end - start, and use that column."
         )
     remedy = "Correct them, or leave the cells empty if they are missing."
-    if NUMBER_LIKE.fullmatch(fold(str(example))):
+    text = fold(str(example))
+    if re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
+        remedy = "Write a negative number with a minus sign before it."
+    elif any(sign.isdecimal() and not sign.isascii() for sign in text):
+        remedy = "Write numbers with the digits 0 to 9."
+    elif NUMBER_LIKE.fullmatch(text):
         remedy = 'Write plain numbers. For a file with decimal commas, use copmc.read(decimal=",").'
-    elif WITH_UNIT.fullmatch(fold(str(example))):
+    elif WITH_UNIT.fullmatch(text):
         remedy = "Write the numbers without their unit."
     table.refuse(name, bad, f"not numeric, such as {quote(example)}", remedy + alternative)
     raise AssertionError

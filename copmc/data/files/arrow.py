@@ -31,7 +31,7 @@ def describe(name: str, values: Any, *, in_order: bool = True) -> Column:
     return Column(name, series)
 
 
-def read_parquet(content: bytes) -> pd.DataFrame:
+def read_parquet(content: bytes, stored: int) -> pd.DataFrame:
     from pyarrow.parquet import ParquetFile
 
     if not content.endswith(b"PAR1") and content.startswith(b"PAR1"):
@@ -41,8 +41,8 @@ def read_parquet(content: bytes) -> pd.DataFrame:
     rows = max(about.num_rows, sum(group.num_rows for group in _groups(about)))
     limits.check_shape(rows, len(schema))
     size = sum(rows * _width(field.type) for field in schema)
-    limits.check_expansion(len(content), size)
-    limits.check_expansion(len(content), sum(group.total_byte_size for group in _groups(about)))
+    limits.check_expansion(stored, size)
+    limits.check_expansion(stored, sum(group.total_byte_size for group in _groups(about)))
 
     # Repeated text is stored once, so it is measured in that form before it is spread out.
     file = ParquetFile(pa.BufferReader(content), metadata=about, read_dictionary=_repeated(file))
@@ -59,7 +59,7 @@ def read_parquet(content: bytes) -> pd.DataFrame:
             for batch in file.iter_batches(_BATCH, columns=[field.name], use_threads=False):
                 chunks.append(batch.column(batch.schema.get_all_field_indices(field.name)[0]))
                 size += _text_bytes(chunks[-1], field.type)
-                limits.check_expansion(len(content), size)
+                limits.check_expansion(stored, size)
             values = pa.chunked_array([_as(chunk, field.type) for chunk in chunks], field.type)
             # Polars lists the levels of a Categorical as they happened to come.
             casual = any(key.startswith(b"_PL_CATEGORICAL") for key in field.metadata or ())
@@ -116,8 +116,8 @@ def _declared_categories(about: Any, pandas: dict[str, Any]) -> set[str]:
         for column in pandas.get("columns", ())
         if column["pandas_type"] == "categorical"
     }
-    if stored := (about.metadata or {}).get(b"ARROW:schema"):
-        original = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored)))
+    if encoded := (about.metadata or {}).get(b"ARROW:schema"):
+        original = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(encoded)))
         names |= {field.name for field in original if pa.types.is_dictionary(field.type)}
     return names
 

@@ -1,5 +1,7 @@
 """From cells of text to typed columns, with the decimal mark settled for the whole file."""
 
+import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,11 +12,12 @@ import pyarrow.compute as pc
 
 from copmc.arrays import Booleans
 from copmc.data.files.attributes import AMBIGUOUS, NOTES
-from copmc.data.spelling import MISSING, MISSING_NUMBER, quote, tidy
+from copmc.data.spelling import MISSING, MISSING_NUMBER, listing, quote, tidy
 from copmc.errors import DataError
 
 _SPACES = " \u00a0\u202f\u2009'’"  # Thousands separators that are never decimal marks.
 _OTHER_MARK = {".": ",", ",": "."}
+_TOTAL = re.compile(r"(grand )?(tota+l[es]?|s[uo]m(m?[ae])?|gesamt|итого|合计|合計):?", re.I)
 
 
 def _pattern(mark: str) -> str:
@@ -140,11 +143,31 @@ def build_frame(
         if blank.all():
             raise DataError("It has column names but no rows. Check how the file was saved.")
         return build_frame(names, rest, decimal, delimiter, notes)
+    _refuse_totals(frame)
     if notes:
         frame.attrs[NOTES] = list(dict.fromkeys(notes))
     if ambiguous:
         frame.attrs[AMBIGUOUS] = ambiguous
     return frame
+
+
+def _refuse_totals(frame: pd.DataFrame) -> None:
+    """A row of totals would pass for one more subject, with a very long time."""
+    sums, named = [], False
+    for name, column in frame.items():
+        last = column.iloc[-1]
+        if column.dtype.kind not in "iuf":
+            named |= isinstance(last, str) and _TOTAL.fullmatch(last) is not None
+            continue
+        above = column.to_numpy(float)[:-1]
+        above = above[np.isfinite(above) & (above != 0)]
+        # Fewer numbers may add up by chance.
+        if len(above) >= 5 and last != 0 and math.isclose(above.sum(), last, rel_tol=1e-6):
+            sums.append(name)
+    if sums and len(sums) + named >= 2:
+        raise DataError(
+            f"Its last row (row {len(frame):,}) holds the totals of {listing(sums)}. Remove it."
+        )
 
 
 def _mark(

@@ -24,6 +24,7 @@ _SAMPLE_BYTES = 2**21
 
 def read_delimited(
     content: bytes,
+    stored: int,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -47,6 +48,7 @@ def read_delimited(
         raise DataError("It has column names but no rows. Check how the file was saved.")
     width = Counter(map(len, below)).most_common(1)[0][0]
     limits.check_shape(lines - skipped, max(width, len(names)))
+    limits.check_expansion(stored, 8 * (lines - skipped) * width)
     names = _fit_header(names, below, width, notes)
 
     offset = 0

@@ -18,6 +18,7 @@ from copmc.data.files.choices import cut_short
 from copmc.data.spelling import listing, quote
 from copmc.errors import DataError
 
+# From the contents, the size of the file that held them, and the user's options.
 type Reader = Callable[..., pd.DataFrame]
 
 _COMPRESSIONS: dict[tuple[bytes, ...], Callable[..., Any]] = {
@@ -48,6 +49,7 @@ def read_file(path: Path, options: dict[str, Any]) -> pd.DataFrame:
     if options.get("decimal", ".") not in (".", ","):
         raise DataError(f'decimal={quote(options["decimal"])} is unknown. Use "." or ",".')
     content = _contents(path)
+    stored, content = len(content), decompress(content)
     reader = next((way for start, way in _SIGNATURES.items() if content.startswith(start)), None)
     if reader is None:
         name = Path(path.stem) if path.suffix.lower() in (".gz", ".bz2", ".xz", ".zip") else path
@@ -55,7 +57,7 @@ def read_file(path: Path, options: dict[str, Any]) -> pd.DataFrame:
     for option in options:
         if option not in inspect.signature(reader).parameters:
             raise DataError(f"{option}= does not apply to this kind of file. Leave it out.")
-    return reader(content, **options)
+    return reader(content, stored, **options)
 
 
 def _contents(path: Path) -> bytes:
@@ -66,8 +68,7 @@ def _contents(path: Path) -> bytes:
     limits.check_bytes(path.stat().st_size)
     with path.open("rb") as file:
         # A pipe has no size to check beforehand.
-        content = file.read() if path.is_file() else _bounded(file)
-    return decompress(content)
+        return file.read() if path.is_file() else _bounded(file)
 
 
 def decompress(content: bytes) -> bytes:

@@ -39,29 +39,29 @@ _SAS: Clocks = {
 _CARD = 80  # A transport file is made of records of this length.
 
 
-def read_stata(content: bytes, encoding: str | None = None) -> pd.DataFrame:
+def read_stata(content: bytes, stored: int, encoding: str | None = None) -> pd.DataFrame:
     if content.startswith(b"<stata_dta>") and b"</stata_dta>" not in content[-1024:]:
         raise cut_short()
-    return _read("read_dta", "Stata", _STATA, content, encoding=encoding)[0]
+    return _read("read_dta", "Stata", _STATA, content, stored, encoding=encoding)[0]
 
 
-def read_spss(content: bytes, encoding: str | None = None) -> pd.DataFrame:
-    return _read("read_sav", "SPSS", _SPSS, content, encoding=encoding)[0]
+def read_spss(content: bytes, stored: int, encoding: str | None = None) -> pd.DataFrame:
+    return _read("read_sav", "SPSS", _SPSS, content, stored, encoding=encoding)[0]
 
 
-def read_spss_portable(content: bytes) -> pd.DataFrame:
-    frame = _read("read_por", "SPSS", _SPSS, content)[0]
+def read_spss_portable(content: bytes, stored: int) -> pd.DataFrame:
+    frame = _read("read_por", "SPSS", _SPSS, content, stored)[0]
     if not content.rstrip(b"\r\n \x1a").endswith(b"Z"):
         raise cut_short()
     return frame
 
 
-def read_sas(content: bytes, encoding: str | None = None) -> pd.DataFrame:
-    return _read("read_sas7bdat", "SAS", _SAS, content, encoding=encoding)[0]
+def read_sas(content: bytes, stored: int, encoding: str | None = None) -> pd.DataFrame:
+    return _read("read_sas7bdat", "SAS", _SAS, content, stored, encoding=encoding)[0]
 
 
 def read_sas_transport(
-    content: bytes, encoding: str | None = None, sheet: Any = None
+    content: bytes, stored: int, encoding: str | None = None, sheet: Any = None
 ) -> pd.DataFrame:
     """The format need not count its rows, but ends with whole rows, padded with spaces."""
     starts = [found.start() for found in re.finditer(rb"HEADER RECORD\*{7}MEMB", content)]
@@ -76,7 +76,7 @@ def read_sas_transport(
     if header is None:
         raise cut_short()
     frame, about = _read(
-        "read_xport", "SAS", _SAS, content[: starts[0]] + member, encoding=encoding
+        "read_xport", "SAS", _SAS, content[: starts[0]] + member, stored, encoding=encoding
     )
     end = header.end() + len(frame) * sum(about.variable_storage_width.values())
     declared = header[1][:15].strip()
@@ -86,7 +86,7 @@ def read_sas_transport(
 
 
 def _read(
-    function: str, program: str, clocks: Clocks, content: bytes, **options: Any
+    function: str, program: str, clocks: Clocks, content: bytes, stored: int, **options: Any
 ) -> tuple[pd.DataFrame, Any]:
     library = import_extra("pyreadstat", f"{program} files")
 
@@ -98,7 +98,7 @@ def _read(
     _, about = read(metadataonly=True)
     declared = max(about.number_rows or 0, 0)
     limits.check_shape(declared, about.number_columns)
-    limits.check_expansion(len(content), 8 * declared * about.number_columns)
+    limits.check_expansion(stored, 8 * declared * about.number_columns)
     texts = [name for name, kind in about.readstat_variable_types.items() if kind == "string"]
     failures = (library.ReadstatError, UnicodeError)
     values = _values(read, about.column_names, texts, failures)

@@ -29,9 +29,11 @@ _REFUSED = {
 }
 
 
-def read_r(content: bytes, encoding: str | None = None, sheet: Any = None) -> pd.DataFrame:
+def read_r(
+    content: bytes, stored: int = 0, encoding: str | None = None, sheet: Any = None
+) -> pd.DataFrame:
     stream = Stream(content, encoding)
-    reader = _Reader(stream, len(content))
+    reader = _Reader(stream, stored)
     frames = {name: item for name, item in stream.objects().items() if reader.is_frame(item)}
     frame = frames[choose("data frame", list(frames), list(frames), sheet)]
     items, rows = _unwrapped(frame).value, _rows(frame)

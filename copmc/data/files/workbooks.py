@@ -34,7 +34,9 @@ from copmc.errors import DataError
 _SHEET_ROWS = 2**20  # All that Excel has.
 
 
-def read_xlsx(content: bytes, decimal: str | None = None, sheet: Any = None) -> pd.DataFrame:
+def read_xlsx(
+    content: bytes, stored: int, decimal: str | None = None, sheet: Any = None
+) -> pd.DataFrame:
     import openpyxl
     from openpyxl.utils.escape import unescape
 
@@ -62,10 +64,12 @@ def read_xlsx(content: bytes, decimal: str | None = None, sheet: Any = None) -> 
             for page in book.worksheets:
                 page.reset_dimensions()  # Some programs declare fewer rows than they write.
             visible = {page.title: page.sheet_state == "visible" for page in book.worksheets}
-            return _from_book(visible, rows, sheet, decimal)
+            return _from_book(visible, rows, sheet, decimal, stored)
 
 
-def read_xls(content: bytes, decimal: str | None = None, sheet: Any = None) -> pd.DataFrame:
+def read_xls(
+    content: bytes, stored: int, decimal: str | None = None, sheet: Any = None
+) -> pd.DataFrame:
     xlrd = import_extra("xlrd", "Old Excel files")
     from openpyxl.styles.numbers import is_timedelta_format
 
@@ -87,7 +91,7 @@ def read_xls(content: bytes, decimal: str | None = None, sheet: Any = None) -> p
         return completed(values, [span[:3] for span in page.merged_cells])
 
     visible = {page.name: not page.visibility for page in book.sheets()}
-    return _from_book(visible, rows, sheet, decimal)
+    return _from_book(visible, rows, sheet, decimal, stored)
 
 
 def _trimmed(row: Sequence[Any]) -> Sequence[Any]:
@@ -103,12 +107,13 @@ def _from_book(
     rows: Callable[[str], Iterable[Sequence[Any]]],
     sheet: Any,
     decimal: str | None,
+    stored: int,
 ) -> pd.DataFrame:
     choice = sheet is None and len(visible) > 1
     tables = [name for name in visible if choice and visible[name] and _is_table(rows(name))]
     name = choose("sheet", list(visible), tables or list(visible), sheet)
     notes = [f"Read the sheet {quote(name)}."] if len(visible) > 1 else []
-    return _from_rows(rows(name), decimal, notes)
+    return _from_rows(rows(name), decimal, stored, notes)
 
 
 def _is_table(rows: Iterable[Sequence[Any]]) -> bool:
@@ -137,7 +142,7 @@ def _has_content(row: Sequence[Any]) -> bool:
 
 
 def _from_rows(
-    source: Iterable[Sequence[Any]], decimal: str | None, notes: list[str]
+    source: Iterable[Sequence[Any]], decimal: str | None, stored: int, notes: list[str]
 ) -> pd.DataFrame:
     rows, width = [], 0
     for count, row in enumerate(source, 1):
@@ -147,6 +152,7 @@ def _from_rows(
             rows.append(row)
             width = max(width, len(row))
             limits.check_shape(len(rows), width)
+            limits.check_expansion(stored, 8 * len(rows) * width)
     position = find_header([list(map(_text, row)) for row in rows[:SAMPLE_ROWS]], notes)
     if any(UNCALCULATED in row for row in rows[position : position + 1]):
         notes.append(f"Some cells of the header are {UNCALCULATED_PROBLEM}. {UNCALCULATED_REMEDY}")

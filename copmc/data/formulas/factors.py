@@ -56,7 +56,7 @@ def _b_spline(
 
 
 def _cubic_spline(x: Any, df: Any = None, knots: Any = None, *_: Any, **__: Any) -> None:
-    raise _Measured(Factor(int(df or len(knots) + 1), values=x, basis=True))
+    raise _Measured(Factor(int(df or np.size(knots) + 1), values=x, basis=True))
 
 
 _PROBES = {"C": _categories, "hashed": _hashed, "poly": _polynomial, "bs": _b_spline}

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet
 import pyreadstat
 import pytest
 from numpy.testing import assert_allclose
@@ -13,7 +14,16 @@ from numpy.testing import assert_allclose
 import copmc
 from copmc.data import encode, read, to_table
 from copmc.errors import DataError
-from tests.data.files.writers import LABELLED, UNORDERED, WRITERS, Described, as_polars, saved
+from tests.data.files.writers import (
+    LABELLED,
+    UNORDERED,
+    WRITERS,
+    Described,
+    as_polars,
+    r_vector,
+    rds,
+    saved,
+)
 from tests.data.samples import ROLES, assert_same, herds, prepared
 from tests.shared import SHARED, needs_shared
 
@@ -59,7 +69,12 @@ def test_the_same_table_in_every_format_gives_the_same_fit(seed, tmp_path):
     expected = fit(table.blanked(), "C(breed)")
     order = [label for _, label in sorted(table.labels["breed"].items())]
     sources = {suffix: saved(table, suffix, tmp_path) for suffix in WRITERS}
+    text = table.meant().assign(time=table.frame.time)
+    text.to_csv(tmp_path / "table.csv", index=False)
+    text.to_csv(tmp_path / "table.txt.gz", index=False, sep=";", decimal=",", encoding="utf-16")
     sources |= {
+        "csv": tmp_path / "table.csv",
+        "txt": tmp_path / "table.txt.gz",
         "pandas": table.meant(),
         "polars": as_polars(table),
         "arrow": pa.Table.from_pandas(table.meant()).to_pandas(types_mapper=pd.ArrowDtype),
@@ -147,6 +162,30 @@ def test_text_that_spss_declares_missing(tmp_path):
     labels = {"s": {"f": "female", "m": "male"}}
     pyreadstat.write_sav(frame, path, missing_ranges={"s": ["x"]}, variable_value_labels=labels)
     assert read(path).s.cat.codes.tolist() == [1, 0, -1, -1]
+
+
+def test_codes_that_haven_declares_missing(tmp_path):
+    frame = coded().assign(age=lambda frame: frame.age.mask(frame.index.isin([2, 3, 10]), -99))
+    declared = {"age": {"na_values": r_vector([-98.0, -99.0])}}
+    columns = [(n, r_vector(x, **declared.get(n, {}))) for n, x in frame.astype(float).items()]
+    (path := tmp_path / "herds.rds").write_bytes(rds(columns, 72))
+    with pytest.raises(DataError, match=r'"age": 3 values are missing \(rows 3, 4, 11\)'):
+        prepared(path)
+
+
+@pytest.mark.parametrize("suffix", ["rds", "parquet", "xlsx"])
+def test_two_columns_of_one_name(suffix, tmp_path):
+    frame, path = coded().assign(copy=1.0).astype(float), tmp_path / f"herds.{suffix}"
+    frame.columns = names = [*coded(), "age"]
+    if suffix == "rds":
+        path.write_bytes(rds([(name, r_vector(values)) for name, values in frame.items()], 72))
+    elif suffix == "parquet":
+        pyarrow.parquet.write_table(pa.table(list(frame.to_numpy().T), names), path)
+    else:
+        frame.to_excel(path, index=False)
+    with pytest.raises(DataError, match='2 columns answer to the name "age"'):
+        prepared(path)
+    assert_same(prepared(path, "breed"), prepared(coded(), "breed"))
 
 
 def test_categories_of_numbers_in_parquet(tmp_path):

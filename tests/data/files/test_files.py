@@ -141,6 +141,70 @@ def test_a_code_page_is_reported_and_can_be_named(saved):
     assert "Windows-1252" in prepared(saved(TEXTS["code page"])).notes[0]
 
 
+def with_breeds(words, encoding):
+    return herds().assign(breed=words * (72 // len(words))).to_csv(index=False).encode(encoding)
+
+
+@pytest.mark.parametrize(
+    "words", [["sí", "no", "niño"], ["Coruña", "Málaga"], ["œil gauche", "œil droit"], ["µg", "mg"]]
+)
+def test_western_labels_do_not_depend_on_a_guess(words, saved):
+    """chardet 7.7 misreads the first three, and charset-normalizer 3.5 the first and last."""
+    assert set(read(saved(with_breeds(words, "cp1252"))).breed) == set(words)
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        (["mężczyzna", "kobieta"], "cp1250"),
+        (["kadın", "erkek"], "cp1254"),
+        (["男", "女"], "gb18030"),
+    ],
+)
+def test_another_reading_is_offered(words, encoding, saved):
+    pytest.importorskip("chardet")
+    note = prepared(saved(with_breeds(words, encoding))).notes[0]
+    assert f'With encoding="{encoding}" it holds "{words[0]}"' in note
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"), [(["мужской", "женский"], "cp1251"), (["あり", "なし"], "cp932")]
+)
+def test_a_refusal_offers_the_likely_code_page(words, encoding, saved):
+    pytest.importorskip("chardet")
+    with pytest.raises(DataError, match=f'Line 2 .*encoding="{encoding}" it holds "{words[0]}"'):
+        read(saved(with_breeds(words, encoding)))
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+@pytest.mark.parametrize(
+    ("label", "summed"), [("Total", ["time"]), ("Yhteensä", ["time", "status", "age"])]
+)
+def test_a_row_of_totals_is_no_subject(label, summed, suffix, tmp_path):
+    frame, path = herds().assign(herd=lambda f: "H" + f.herd.astype(str)), tmp_path / f"h.{suffix}"
+    frame.loc[72] = {"herd": label} | frame[summed].sum().to_dict()
+    (frame.to_csv if suffix == "csv" else frame.to_excel)(path, index=False)
+    with pytest.raises(DataError, match=r'row 73\) holds the totals of "time"'):
+        prepared(path, None, event_value=1)
+
+
+def test_one_column_that_happens_to_add_up(saved):
+    assert len(read(saved("a,b\n" + "1,2\n" * 6 + "6,3\n"))) == 7
+
+
+@pytest.mark.parametrize("odd", ["\x1b[31mAngus\x1b[0m", "<b>Angus</b>&nbsp;", "**Angus**"])
+def test_a_label_inside_markup_is_pointed_out(odd):
+    assert "kept as different labels" in prepared(with_value(herds(), "breed", 0, odd)).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"), [("(8.5)", "minus sign"), ("8.5-", "minus sign"), ("８", "digits 0 to 9")]
+)
+def test_the_remedy_fits_the_notation(text, remedy):
+    with pytest.raises(DataError, match=remedy):
+        prepared(with_value(herds(), "age", 0, text))
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -156,8 +220,9 @@ def test_a_code_page_is_reported_and_can_be_named(saved):
         (CSV.encode() + b"1,2,1,3,\xe9,north\n", "Line 74.*encoding="),
         (gzip.compress(CSV.encode())[:-20], "whole"),
         (bytes(range(256)), "encoding="),
+        ("herd,time,status\n1,2,1\n1,3\0,1\n", "Line 3 holds a NUL"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_broken_files_name_the_cause(content, message, saved):
     with pytest.raises(DataError, match=message):

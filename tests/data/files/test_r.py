@@ -12,7 +12,8 @@ from tests.data.files.writers import r_class, r_vector, rds
 from tests.data.samples import assert_same, herds, prepared
 
 WORKSPACE = r"""
-d <- data.frame(id = 1:4, x = c(1.5, NA, -Inf, 4), n = c(1L, NA, 3L, 4L), b = c(TRUE, NA, FALSE, TRUE))
+d <- data.frame(id = 1:4, x = c(1.5, NA, -Inf, 4), n = c(1L, NA, 3L, 4L))
+d$b <- c(TRUE, NA, FALSE, TRUE)
 d$text <- c("a b?", NA, "\u00e9\\?", iconv("\u00e9", "UTF-8", "latin1"))
 d$digits <- as.character(c(10L, 20L, 30L, 100000L))
 d$sorted <- sort(c(3, 1, 2, 5))

@@ -160,7 +160,7 @@ WRITERS = {
     "polars.parquet": lambda table, path: as_polars(table).write_parquet(path),
 }
 LABELLED = ("rds", "sav", "dta")
-UNORDERED = ("xpt", "xlsx")  # These hold a category as text.
+UNORDERED = ("xpt", "xlsx", "csv", "txt")  # These hold a category as text.
 
 
 def saved(table, suffix, folder):

@@ -1,4 +1,4 @@
-"""Interactions with the strata."""
+"""Interactions with the strata, and the range of a spline."""
 
 import json
 
@@ -31,3 +31,10 @@ def test_a_saved_model_leaves_out_the_same_columns(formula, width):
 def test_a_term_that_was_asked_for_is_not_left_out_silently():
     with pytest.raises(DataError, match=r"Collinear with the strata.*farm"):
         prepared(herds(), "breed * farm", strata="farm")
+
+
+def test_a_spline_names_the_value_beyond_its_range():
+    frame = herds()
+    low, high = (f"{end:g}" for end in frame.age.agg(["min", "max"]))
+    with pytest.raises(DataError, match=rf"bs\(age, df=4\).* from {low} to {high}.* such as 70"):
+        encode(prepared(frame, "bs(age, df=4)").schema, {"age": [30, 70]}, outcomes=False)
