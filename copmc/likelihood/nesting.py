@@ -6,18 +6,23 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
-from copmc.arrays import Floats
+import numpy as np
+
+from copmc.arrays import Floats, Groups
 from copmc.autodiff import Value, elementwise
 from copmc.autodiff.logspace import logaddexp
-from copmc.copulas import Clayton, Gumbel
 from copmc.data import Prepared, SurvivalData
 from copmc.errors import DataError
+from copmc.likelihood.descent import DESCENTS
+from copmc.likelihood.equation import log_densities, mixing_exposure
+from copmc.likelihood.hierarchy import Hierarchy
 from copmc.likelihood.kind import Kind, Readings
 from copmc.margins import Margin
 from copmc.output import plain
 from copmc.parameters import Parameter
 
 MAX_LEVELS = 3
+MAX_EVENTS = 5_000  # In one outermost cluster. Time and memory grow with its square.
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Nested(Kind):
     columns: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        if type(self.copula) not in (Clayton, Gumbel):
+        if type(self.copula) not in DESCENTS:
             raise DataError(
                 f'Clusters inside clusters need copula="clayton" or "gumbel", not '
                 f'"{self.copula.name}": only for these is the law of an inner cluster given the '
@@ -96,7 +101,32 @@ class Nested(Kind):
     def terms(
         self, eta: Sequence[Value], log_hazard: Value, log_H: Readings, data: SurvivalData
     ) -> Value:
-        raise DataError("Clusters inside clusters cannot be fitted. Give cluster= one column.")
+        log_s, hierarchy = self._hierarchy(eta, log_H.exit, data)
+        own = log_hazard, log_H.exit, log_s, data.event, data.clusters
+        terms = hierarchy.log_expectation() + log_densities(self.copula, hierarchy.own[-1:], *own)
+        if log_H.entry is None:
+            return terms
+        return terms - self._hierarchy(eta, log_H.entry, data)[1].log_survival()
+
+    def mixing(self, eta: Sequence[Floats], log_H: Readings, data: SurvivalData) -> Hierarchy:
+        return self._hierarchy(eta, log_H.exit, data)[1]
+
+    def at_level(self, eta: Sequence[Floats], level: int) -> tuple[Kind, list[Floats]]:
+        return Kind(self.copula), [self.reported(eta)[level]]
+
+    def _hierarchy(
+        self, eta: Sequence[Value], log_H: Value, data: SurvivalData
+    ) -> tuple[Value, Hierarchy]:
+        """Each subject's log s, and the factors in which a mixing variable stands."""
+        descent, own = DESCENTS[type(self.copula)], self.reported(eta)
+        odds = [elementwise(descent.odds, *pair) for pair in zip(own[:-1], eta[1:], strict=True)]
+        groups = [data.clusters, *(level.groups for level in data.levels)]
+        families = [
+            Groups.from_codes(outer.codes[inner.first]) for outer, inner in pairwise(groups)
+        ]
+        log_s, log_total = mixing_exposure(self.copula, own[-1:], log_H, groups[-1])
+        events = groups[-1].sum(data.event.astype(np.intp))
+        return log_s, Hierarchy(descent, own, odds, families, events, log_total)
 
     def check(self, prepared: Prepared, margin: Margin) -> None:
         data = prepared.data
@@ -109,6 +139,14 @@ class Nested(Kind):
             raise DataError(
                 "Events known only to an interval cannot be used with clusters inside clusters. "
                 "Give cluster= one column, or give exact times."
+            )
+        events = data.events_per_cluster
+        if events.max() > MAX_EVENTS:
+            raise DataError(
+                f'Cluster "{plain(data.cluster_labels[events.argmax()])}" of column '
+                f'"{plain(self.columns[0])}" has {events.max():,} events, and with clusters inside '
+                f"clusters the limit is {MAX_EVENTS:,} in one outermost cluster. Leave that level "
+                "out of cluster=, and give it as strata= or as a covariate."
             )
         super().check(prepared, margin)
 
