@@ -157,6 +157,18 @@ class Assembly:
             for alias, column in columns.items()
         }
 
+    def design(self, encoder: Encoder) -> Floats:
+        """A formula that was learnt from other data, applied to these."""
+        values = {alias: item.read(self.table) for alias, item in encoder.inputs.items()}
+        if encoder.intercept:
+            matrix = encoder.apply(
+                self.per_cluster(encoder.inputs, values), len(self.layout.clusters)
+            )
+        else:
+            matrix = encoder.apply(self.per_row(encoder.inputs, values), len(self.layout.rows))
+        self.check_finite(encoder, matrix)
+        return matrix
+
     def check_finite(self, encoder: Encoder, design: Floats) -> None:
         if encoder.state is None or (finite := np.isfinite(design)).all():
             return
@@ -171,7 +183,7 @@ class Assembly:
         )
 
     def finish(
-        self, strata: Labels | None, design: Floats, dependence: Floats | None
+        self, strata: Labels | None, design: Floats, dependence: Floats | None, cure: Floats | None
     ) -> tuple[SurvivalData, pd.DataFrame]:
         layout = self.layout
         stratum = np.zeros(len(self._fields["time"]), np.intp)
@@ -186,6 +198,7 @@ class Assembly:
             design=design,
             cluster_labels=layout.cluster.levels,
             dependence_design=dependence,
+            cure_design=cure,
             **self._fields,
         )
         columns = {

@@ -32,8 +32,8 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
     Without the cluster column, observed subjects are one cluster and the others one each.
     The data have inner `levels` only if the table has the column of every one.
     """
-    theta = schema.dependence
-    variables = [*schema.covariates.variables, *(() if theta is None else theta.variables)]
+    others = (schema.dependence, schema.cure)
+    variables = [name for each in (schema.formula, *others) if each for name in each.variables]
     if data is None:
         needed = [schema.lower, schema.time, schema.event] * outcomes + variables
         needed += [schema.start] * (outcomes and schema.recurrent)
@@ -58,19 +58,12 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
         resolution=schema.resolution if outcomes else None,
         censored_codes=schema.censored_codes,
     )
-    layout, inputs = assembly.layout, schema.covariates.inputs
-    values = assembly.per_row(inputs, {alias: item.read(table) for alias, item in inputs.items()})
-    design = schema.formula.apply(values, len(layout.rows))
-    assembly.check_finite(schema.formula, design)
-    theta_design = None
-    if theta is not None:
-        values = {alias: item.read(table) for alias, item in theta.inputs.items()}
-        theta_design = theta.apply(assembly.per_cluster(theta.inputs, values), len(layout.clusters))
-        assembly.check_finite(theta, theta_design)
+    layout, design = assembly.layout, assembly.design(schema.formula)
+    theta_design, cure_design = (None if each is None else assembly.design(each) for each in others)
     strata = None
     if schema.strata is not None:
         strata = match_labels(table, schema.strata, schema.strata_levels)
-    arrays, cleaned = assembly.finish(strata, design, theta_design)
+    arrays, cleaned = assembly.finish(strata, design, theta_design, cure_design)
     if roles.inner != schema.inner:
         arrays = replace(arrays, levels=())
 

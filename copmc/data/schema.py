@@ -45,6 +45,7 @@ class Schema:
     resolution: float | None = None
     inner: tuple[str, ...] = ()  # The levels inside `cluster`, from the outside in.
     effect_cuts: EffectCuts | None = None  # Then `covariates` names a column for each period.
+    cure: Encoder | None = None
 
     @property
     def formula(self) -> Encoder:
@@ -68,6 +69,7 @@ class Schema:
             "covariates": self.formula.to_json(),
             "effect_cuts": {column: list(at) for column, at in cuts.items()},
             "dependence": None if self.dependence is None else self.dependence.to_json(),
+            "cure": None if self.cure is None else self.cure.to_json(),
         }
 
     @classmethod
@@ -81,6 +83,7 @@ class Schema:
             dependence = stored["dependence"]
             if dependence is not None:
                 dependence = Encoder.from_json(dependence, intercept=True)
+            cure = stored.get("cure")
             formula = Encoder.from_json(stored["covariates"], intercept=False)
             cuts = EffectCuts.of(expect(stored.get("effect_cuts", {}), dict), formula, np.zeros(0))
             schema = cls(
@@ -90,6 +93,7 @@ class Schema:
                 covariates=formula if cuts is None else cuts.encoder,
                 effect_cuts=cuts,
                 dependence=dependence,
+                cure=None if cure is None else Encoder.from_json(cure, intercept=False),
             )
             if (
                 schema.gaps not in GAPS
@@ -97,6 +101,7 @@ class Schema:
                 or (schema.event is None) == (schema.lower is None)
                 or schema.upper != (None if schema.lower is None else schema.time)
                 or not (schema.resolution is None or 0 < schema.resolution < math.inf)
+                or (schema.cure is not None and (schema.start, cuts) != (None, None))
                 or (schema.strata is None) != (not schema.strata_levels)
             ):
                 raise ValueError("its options contradict each other")

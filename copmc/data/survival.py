@@ -12,7 +12,7 @@ from copmc.data.periods import Periods
 
 _PER_SUBJECT = (
     *("time", "event", "stratum", "entry", "source_row"),
-    *("within", "lower", "since", "written"),
+    *("within", "lower", "since", "written", "cure_design"),
 )
 _PER_CLUSTER = ("weight", "cluster_labels", "dependence_design", "sampling")
 
@@ -87,6 +87,8 @@ class SurvivalData:
     levels: tuple[Level, ...] = ()
     # Each subject's time and entry as the table had them, if round-off was taken out of any.
     written: Floats | None = None
+    # A row for each subject, for the log odds of never having the event. No intercept.
+    cure_design: Floats | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copmc.arrays import Booleans, Integers
+from copmc.arrays import Booleans, Floats, Integers
 from copmc.data import limits
 from copmc.data.assembly import Assembly
 from copmc.data.columns.labels import Labels, read_labels
@@ -35,6 +35,8 @@ class Prepared:
     source: Path | None
     unsplit: SurvivalData  # `data` before effect_cuts= split its rows.
     table_rows: Integers | slice  # Takes the table's rows to those of `data`'s design.
+    rows: Integers  # For each row of that design, its place in the user's table, from 0.
+    index: pd.Index  # The user's row labels, with those of dropped rows.
 
 
 def prepare(
@@ -58,6 +60,7 @@ def prepare(
     upper: str | None = None,
     resolution: float | None = None,
     effect_cuts: Any = None,
+    cure: Any = None,
 ) -> Prepared:
     """Check a data frame or file, and turn it into arrays sorted by cluster."""
     event_value = simplest(event_value)
@@ -68,11 +71,18 @@ def prepare(
         *(start, subject, entry, strata, weights, sampling_weights),
     )
     _check_options(roles, missing, gaps, event_value, resolution)
+    if cure is not None and (start is not None or effect_cuts):
+        raise DataError(
+            "cure= needs one row of fixed covariates for each subject. "
+            "Leave out start= and effect_cuts=."
+        )
     table = Table(data)
     roles = roles.resolved(table)
     formula = Formula.from_option("covariates", covariates, table.names)
     theta_formula = Formula.from_option("dependence", dependence, table.names)
-    variables = _variables(table, formula) + _variables(table, theta_formula)
+    cure_formula = Formula.from_option("cure", cure, table.names)
+    formulas = (formula, theta_formula, cure_formula)
+    variables = [name for each in formulas for name in _variables(table, each)]
     roles.check_distinct(variables)
 
     absent = roles.missing(table, variables)
@@ -88,14 +98,10 @@ def prepare(
     stratum = None if roles.strata is None else _read_strata(table, roles.strata)
     codes = None if stratum is None else layout.sort(stratum.codes)
 
-    inputs, values = _read_inputs(table, formula)
-    values = assembly.per_row(inputs, values)
-    encoder, design = Encoder.learn(
-        formula, inputs, values, len(layout.rows), intercept=False, strata=codes
-    )
-    assembly.check_finite(encoder, design)
-    check_full_rank(design, encoder.columns, codes, "covariate")
-
+    encoder, design = _learn(assembly, formula, codes, "covariate")
+    cure_encoder = cure_design = None
+    if cure is not None:
+        cure_encoder, cure_design = _learn(assembly, cure_formula, None, "cure covariate")
     theta_encoder = theta_design = None
     if dependence is not None:
         inputs, values = _read_inputs(table, theta_formula)
@@ -108,7 +114,7 @@ def prepare(
             theta_design[:, 1:], theta_encoder.columns[1:], None, "dependence covariate"
         )
 
-    arrays, cleaned = assembly.finish(stratum, design, theta_design)
+    arrays, cleaned = assembly.finish(stratum, design, theta_design, cure_design)
     cuts = EffectCuts.of(effect_cuts, encoder, arrays.time)
     split, rows = (arrays, slice(None)) if cuts is None else cuts.split(arrays)
     if cuts is not None and split.event.any():
@@ -123,10 +129,13 @@ def prepare(
         covariates=encoder if cuts is None else cuts.encoder,
         effect_cuts=cuts,
         dependence=theta_encoder,
+        cure=cure_encoder,
         censored_codes=assembly.censored_codes,
     )
-    notes = tuple(table.notes)
-    return Prepared(split, schema, dropped_rows, notes, cleaned, table.source, arrays, rows)
+    return Prepared(
+        *(split, schema, dropped_rows, tuple(table.notes), cleaned, table.source),
+        *(arrays, rows, table.positions(layout.rows)[rows], table.index.copy()),
+    )
 
 
 def _cluster_columns(cluster: Any) -> tuple[Any, ...]:
@@ -218,6 +227,18 @@ def _read_strata(table: Table, name: str) -> Labels:
             f"{limits.STRATA:,}. Each has its own baseline: use a column with fewer levels."
         )
     return strata
+
+
+def _learn(
+    assembly: Assembly, formula: Formula, strata: Integers | None, kind: str
+) -> tuple[Encoder, Floats]:
+    """A design with a row for each of the table's, and no intercept."""
+    inputs, values = _read_inputs(assembly.table, formula)
+    values, rows = assembly.per_row(inputs, values), len(assembly.layout.rows)
+    encoder, design = Encoder.learn(formula, inputs, values, rows, intercept=False, strata=strata)
+    assembly.check_finite(encoder, design)
+    check_full_rank(design, encoder.columns, strata, kind)
+    return encoder, design
 
 
 def _read_inputs(table: Table, formula: Formula) -> tuple[dict[str, Input], dict[str, Values]]:

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from copmc.data import prepare
+from copmc.data import Schema, encode, prepare
 from copmc.errors import DataError
 from tests.data.samples import assert_same, herds, prepared, with_value
 from tests.shared import SHARED, needs_shared
@@ -225,3 +225,21 @@ def test_labels_that_look_alike_are_pointed_out(label):
     notes = prepared(with_value(herds(), "breed", 0, label)).notes
     assert any("kept as different labels" in note for note in notes)
     assert not prepared(herds()).notes
+
+
+def test_the_cure_formula_is_read_like_the_covariates():
+    frame = herds().sample(frac=1, random_state=1)
+    result, plain = prepared(frame, "age", cure="breed + age"), prepared(frame, "breed + age")
+    assert_array_equal(result.data.cure_design, plain.data.design)
+    stored = Schema.from_json(result.schema.to_json())
+    assert_array_equal(encode(stored, frame, outcomes=True).data.cure_design, plain.data.design)
+    assert prepared(frame, cure="1").data.cure_design.shape == (72, 0)
+    with pytest.raises(DataError, match="cure= needs one row"):
+        prepared(frame, cure="1", effect_cuts={"age": 900})
+
+
+def test_each_row_of_the_design_knows_the_users_row():
+    frame = with_value(herds(), "age", 4, None).sample(frac=1, random_state=1)
+    result = prepared(frame, "age", missing="drop", effect_cuts={"age": 900})
+    assert result.index.equals(frame.index)
+    assert_array_equal(frame.age.iloc[result.rows], result.data.design.sum(axis=1))
