@@ -253,3 +253,12 @@ def test_zipped_text(tmp_path):
     with zipfile.ZipFile(path := tmp_path / "herds.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("herds.csv", CSV)
     assert_same(prepared(path), prepared(herds()))
+
+
+def test_the_delimiter_among_other_signs(saved):
+    """csv.Sniffer takes the first file's commas, and CleverCSV 0.8 the second's spaces."""
+    text = herds().to_csv(index=False, sep=";", decimal=",")
+    assert_same(prepared(saved(f"Herds, 2020, all\n\n{text}")), prepared(herds()))
+    remarks = herds()[["herd", "time", "status"]].assign(d="seen at the last visit by a nurse")
+    with pytest.raises(DataError, match=r"Line 5 .* has 5 fields.*split at ','"):
+        read(saved(remarks.to_csv(index=False).replace("\n2,", "\n2,,")))
