@@ -1,13 +1,11 @@
-"""Logs of many sums of products, as one step of a tape.
+"""Logs of many sums of products of two factors, as one step of a tape.
 
 The terms may be millions. Their shares of each sum are kept as sparse matrices, so that no array
 has an entry for each term and each direction of differentiation.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
-from itertools import permutations
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,11 +14,12 @@ from copmc.arrays import Floats, Groups, Integers
 from copmc.autodiff.operations import Value, value_of
 from copmc.autodiff.tape import Node, Step
 
-_BATCH = 30_000  # Terms at a time, which stay in the processor's cache.
+_BATCH = 15_000  # Terms at a time, which stay in the processor's cache.
 _NEGLIGIBLE = -80.0  # Far enough below rounding for a derivative that is itself near 1e-16.
+_CONSTANT = Step(lambda: None, lambda _: None, lambda _: None)
 
 # From a run of the sums and their terms, to each term's place in each factor.
-type Places = Callable[[slice, Groups], Sequence[Integers]]
+type Places = Callable[[slice, Groups], tuple[Integers, Integers]]
 
 
 class Table(NamedTuple):
@@ -30,108 +29,104 @@ class Table(NamedTuple):
     rows: Floats
 
 
-def log_sums(factors: Sequence[Value | Table], counts: Integers, places: Places) -> Value:
-    """log Σ Π c for sums of `counts` terms. Each factor is a `Table` or a vector of logs."""
-    sources = [factor.scalar if isinstance(factor, Table) else factor for factor in factors]
-    logs = [factor.rows[0] if isinstance(factor, Table) else value_of(factor) for factor in factors]
-    active = [k for k, source in enumerate(sources) if type(source) is Node]
+def log_sums(first: Value, second: Value | Table, counts: Integers, places: Places) -> Value:
+    """log Σ ab for sums of `counts` terms, from log a and from log b or its table."""
+    source, rows = second if isinstance(second, Table) else (second, [value_of(second)])
+    tapes = [node.tape for node in (first, source) if type(node) is Node]
     value, kept = np.empty(len(counts)), []
     for run, _, terms in Groups(counts).runs(_BATCH):
-        at = places(run, terms)
-        term = sum(
-            (log[place] for log, place in zip(logs[1:], at[1:], strict=True)), logs[0][at[0]]
-        )
+        i, j = places(run, terms)
+        term = value_of(first)[i] + rows[0][j]
         top = terms.max(term)
         term -= terms.spread(top)
-        share = np.exp(np.maximum(term, 2 * _NEGLIGIBLE))
+        if tapes and 4 * np.count_nonzero(small := term < _NEGLIGIBLE) > len(term):
+            large = np.flatnonzero(~small)
+            terms = Groups(np.diff(np.searchsorted(large, terms.first), append=len(large)))
+            term, i, j = term[large], i[large], j[large]
+        share = np.exp(np.maximum(term, 2 * _NEGLIGIBLE))  # Subnormal numbers are slow.
         total = terms.sum(share)
         value[run] = top + np.log(total)
-        if active:
+        if tapes:
             share /= terms.spread(total)
-            sizes, columns, small = (
-                terms.sizes,
-                [share, *(at[k] for k in active)],
-                term < _NEGLIGIBLE,
-            )
-            if 4 * np.count_nonzero(small) > len(small):
-                sizes = sizes - terms.sum(small.astype(np.intp))
-                columns = [column[~small] for column in columns]
-            kept.append([sizes, *columns])
-    if not active:
+            rest = [j.astype(np.int32)]
+            if isinstance(second, Table):
+                sloped = share * rows[1][j]
+                rest = [sloped, terms.sum(sloped), terms.sum(share * rows[2][j])]
+            kept.append([terms.sizes, share, i.astype(np.int32), *rest])
+    if not tapes:
         return value
-    sizes, share, *at = map(np.concatenate, zip(*kept, strict=True))
-    sums = _Sums(Groups(sizes), share, [factors[k] for k in active], at)
-    return sources[active[0]].tape.record(value, Step(sums.push, sums.pull, sums.bend))
+    a, b = (x if type(x) is Node else tapes[0].record(x, _CONSTANT) for x in (first, source))
+    step = _with_table if isinstance(second, Table) else _with_vector
+    return tapes[0].record(value, step(a, b, *map(np.concatenate, zip(*kept, strict=True))))
 
 
-class _Factor:
-    """One factor of every term, with its first two derivatives over itself."""
+def _with_vector(a: Node, b: Node, sizes: Integers, share: Floats, i: Any, j: Any) -> Step:
+    sides = [(node, _matrix(sizes, share, place, node)) for node, place in ((a, i), (b, j))]
+    pulled: list[Any] = []
 
-    def __init__(self, factor: Node | Table, place: Integers) -> None:
-        self.slope: Floats | float = 1.0
-        self.second: Floats | float = 1.0
-        if isinstance(factor, Table):
-            self.slope, self.second = factor.rows[1][place], factor.rows[2][place]
-            factor, place = factor.scalar, np.zeros_like(place)
-        self.node: Node = factor
-        self.place, self.size = place, np.size(self.node.value)
+    def push() -> Floats | None:
+        return _total(*(_times(matrix, node.directions()) for node, matrix in sides))
 
-    @property
-    def tangent(self) -> Floats | None:
-        return self.node.directions() if self.node.ndim else self.node.tangent
+    def pull(result: Node) -> None:
+        adjoints = [result.adjoint @ matrix for _, matrix in sides]
+        a.receive(adjoints[0])
+        b.receive(adjoints[1])
+        if result.tape.order == 2:
+            weight = share * np.repeat(result.adjoint, sizes)
+            cross = sparse.coo_array((weight, (i, j)), (len(a.value), len(b.value)))
+            pulled[:] = zip(adjoints, (cross, cross.T), (b, a), strict=True)
 
-    def total(self, values: Floats) -> Floats:
-        return np.bincount(self.place, values, self.size)
+    def bend(result: Node) -> None:
+        outer = result.bend_of_log()
+        for (node, matrix), (adjoint, cross, other) in zip(sides, pulled, strict=True):
+            node.bend(_times(matrix.T, outer))
+            node.bend(_times(cross, other.directions()))
+            node.bend(None if node.tangent is None else node.tangent * adjoint)
+
+    return Step(push, pull, bend)
 
 
-class _Sums:
-    def __init__(
-        self, terms: Groups, share: Floats, factors: list[Node | Table], at: Sequence[Integers]
-    ) -> None:
-        self.terms, self.share = terms, share
-        self.factors = [_Factor(*pair) for pair in zip(factors, at, strict=True)]
+def _with_table(a: Node, b: Node, sizes: Integers, share: Floats, i: Any, *rest: Floats) -> Step:
+    """Of the `rest`, `slope` and `second` are each sum's derivatives in the scalar, over itself."""
+    (sloped, slope, second), matrix = rest, _matrix(sizes, share, i, a)
+    pulled: list[Floats] = []
 
-    @cached_property
-    def _jacobians(self) -> list[sparse.csr_array]:
-        ends = np.append(self.terms.first, len(self.share))
-        return [
-            sparse.csr_array((self.share * f.slope, f.place, ends), (len(self.terms), f.size))
-            for f in self.factors
-        ]
+    def push() -> Floats | None:
+        own = None if b.tangent is None else b.tangent * slope
+        return _total(_times(matrix, a.directions()), own)
 
-    def push(self) -> Floats | None:
-        parts = [
-            (self._jacobians[k] @ tangent.T).T
-            for k, factor in enumerate(self.factors)
-            if (tangent := factor.tangent) is not None
-        ]
-        return sum(parts[1:], parts[0]) if parts else None
+    def pull(result: Node) -> None:
+        pulled[:] = result.adjoint @ matrix, result.adjoint @ _matrix(sizes, sloped, i, a)
+        a.receive(pulled[0])
+        b.receive(result.adjoint @ slope)
 
-    def pull(self, node: Node) -> None:
-        self._weight = self.share * self.terms.spread(node.adjoint)
-        for factor in self.factors:
-            adjoint = factor.total(self._weight * factor.slope)
-            factor.node.receive(adjoint if factor.node.ndim else adjoint[0])
+    def bend(result: Node) -> None:
+        adjoint, cross = pulled
+        if (outer := result.bend_of_log()) is not None:
+            a.bend(_times(matrix.T, outer))
+            b.bend(outer @ slope[:, None])
+        if (tangent := a.directions()) is not None:
+            a.bend(tangent * adjoint)
+            b.bend(tangent @ cross[:, None])
+        if b.tangent is not None:
+            a.bend(b.tangent * cross)
+            b.bend(b.tangent * (result.adjoint @ second))
 
-    @cached_property
-    def _diagonals(self) -> list[Floats]:
-        return [factor.total(self._weight * factor.second) for factor in self.factors]
+    return Step(push, pull, bend)
 
-    @cached_property
-    def _crossings(self) -> list[tuple[_Factor, _Factor, sparse.coo_array]]:
-        return [
-            (f, g, sparse.coo_array((weight, (f.place, g.place)), (f.size, g.size)))
-            for f, g in permutations(self.factors, 2)
-            for weight in [self._weight * f.slope * g.slope]
-        ]
 
-    def bend(self, node: Node) -> None:
-        if (outer := node.bend_of_log()) is not None:
-            for factor, jacobian in zip(self.factors, self._jacobians, strict=True):
-                factor.node.bend(outer @ jacobian)
-        for factor, diagonal in zip(self.factors, self._diagonals, strict=True):
-            if (tangent := factor.tangent) is not None:
-                factor.node.bend(tangent * diagonal)
-        for factor, other, matrix in self._crossings:
-            if (tangent := other.tangent) is not None:
-                factor.node.bend((matrix @ tangent.T).reshape(factor.size, -1).T)
+def _matrix(sizes: Integers, entries: Floats, places: Any, node: Node) -> sparse.csr_array:
+    """A row for each sum, and a column for each element of the node."""
+    ends = np.append(0, np.cumsum(sizes)).astype(np.int32)
+    return sparse.csr_array((entries, places, ends), (len(sizes), len(node.value)))
+
+
+def _times(matrix: Any, rows: Floats | None) -> Floats | None:
+    """The matrix times each row. None stands for 0."""
+    if rows is None:
+        return None
+    return np.ascontiguousarray((matrix @ rows.T).reshape(matrix.shape[0], -1).T)
+
+
+def _total(a: Floats | None, b: Floats | None) -> Floats | None:
+    return b if a is None else a if b is None else a + b

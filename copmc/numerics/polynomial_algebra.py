@@ -88,7 +88,7 @@ class Polynomials:
             step = terms.position
             return terms.spread(rising[run]) + step, terms.spread(falling[run]) - step
 
-        logs = log_sums([self.logs, other.logs], counts, places)
+        logs = log_sums(self.logs, other.logs, counts, places)
         low, high = self.low[left] + other.low[right], self.high[left] + other.high[right]
         return Polynomials(low, high, logs)
 
@@ -108,7 +108,7 @@ class Polynomials:
             return own, row[own] + terms.spread(j[run])
 
         counts = spread(self.high) - lowest + 1
-        return replace(found, logs=log_sums([self.logs, Table(epsilon, rows)], counts, places))
+        return replace(found, logs=log_sums(self.logs, Table(epsilon, rows), counts, places))
 
 
 def partners(groups: Groups) -> Integers:

@@ -34,7 +34,7 @@ def of_factors(moments: Moments, factors: Polynomials, groups: Groups) -> Moment
         step = terms.position
         return terms.spread(first[run]) + step, terms.spread(shifted[run]) + step
 
-    logs = log_sums([other.logs, moments.logs], spread(other.terms.sizes), places)
+    logs = log_sums(other.logs, moments.logs, spread(other.terms.sizes), places)
     return replace(found, logs=logs)
 
 
@@ -49,4 +49,4 @@ def of_expansions(moments: Moments, low: Integers, epsilon: float) -> Moments:
         j = terms.spread(lowest[run]) + terms.position
         return terms.spread(first[run]) + j, terms.spread(row[run]) + j
 
-    return replace(found, logs=log_sums([moments.logs, rows[0]], found.powers - lowest + 1, places))
+    return replace(found, logs=log_sums(moments.logs, rows[0], found.powers - lowest + 1, places))

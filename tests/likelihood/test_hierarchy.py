@@ -45,7 +45,7 @@ SLOPE = np.array([1.0, -1.0, 0.5, 0.0, 2.0, 1.0, -0.5])
 
 def defined(copula, increments, H, sizes, event):
     """One cluster's log-likelihood, by mixed differences of the copula in each event's H."""
-    with mp.workdps(250):
+    with mp.workdps(300):
         scales = np.cumsum([mp.exp(u) for u in increments])
         codes = [Groups(np.array(level)).codes for level in sizes]
 
@@ -187,6 +187,12 @@ def test_a_tape_replays_in_any_directions(copula):
         parts = [part if part.any() else None for part in np.hsplit(rows, [3])]
         replay(steps, dict(zip(nodes, parts, strict=True)))
         assert_allclose(np.hstack([node.curvature for node in nodes]), rows @ hessian, atol=1e-9)
+
+    node = tape.watch(log_H)
+    steps = tape.backward(terms(copula, eta, node, data), weight)
+    for rows in (np.eye(len(log_H))[:3], np.eye(len(log_H))[3:5]):
+        replay(steps, {node: rows})
+        assert_allclose(node.curvature, rows @ hessian[3:, 3:], atol=1e-9)
 
 
 @families
