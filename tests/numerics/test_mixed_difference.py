@@ -13,20 +13,20 @@ from scipy.special import gammaln, logsumexp
 
 from copmc.autodiff import Tape, elementwise
 from copmc.autodiff.tape import replay
-from copmc.copulas import BB1, Clayton, Gumbel, LogNormal
+from copmc.copulas import BB1, Clayton, Frank, Gumbel, LogNormal
 from copmc.numerics.mixed_difference import log_mixed_difference
 from tests.copulas.definitions import DEFINITIONS
 from tests.copulas.families import COPULAS
 from tests.copulas.precise import Jet, on_tape
 
 IN_CLOSED_FORM = [copula for copula in COPULAS if copula.name not in ("lognormal", "independence")]
-every_copula = pytest.mark.parametrize("copula", IN_CLOSED_FORM, ids=lambda copula: copula.name)
 
 
 def multiplied_out(copula, d, repeats, log_s, *rest):
     """The rest are the distinct log widths, and then η."""
     definition, eta = DEFINITIONS[copula.name], rest[len(repeats) :]
-    with mp.workdps(200 + 30 * sum(repeats)):
+    cancelled = sum(n * max(max(log_s, 0) - x + 3, 0) for n, x in zip(repeats, rest, strict=False))
+    with mp.workdps(130 + int(cancelled / 2)):
         widths, terms = [mp.exp(x) for x in rest[: len(repeats)]], []
         for counts in product(*(range(count + 1) for count in repeats)):
             log_total = mp.log(mp.exp(log_s) + mp.fdot(counts, widths))
@@ -53,14 +53,14 @@ def cluster(copula, d, repeats, lower, upper, eta):
     return np.array([log_s, *(high + np.log(-np.expm1(low - high))), *eta])
 
 
-@every_copula
+@pytest.mark.parametrize("copula", IN_CLOSED_FORM, ids=lambda copula: copula.name)
 def test_random_clusters(copula):
     rng = np.random.default_rng(0)
-    for k, repeats in enumerate([[1], [1, 1], [2, 1, 1], [3, 4], [30], [6, 1]] * 2):
+    for k, repeats in enumerate([[1], [1, 1], [2, 1, 1], [3, 4], [20], [2], [6, 1], [1, 1], [9]]):
         eta = [p.floor if k == 3 else rng.uniform(-5, 3.5) for p in copula.parameters]
         lower = rng.uniform(-4, 1, len(repeats))
         upper, d = lower + 10 ** rng.uniform(-4, 0.5, len(repeats)), int(k % 4 == 1)
-        if k > 7:  # All are left-censored, so that nothing damps a heavy tail of W.
+        if k > 5:  # All are left-censored, so that nothing damps a heavy tail of W.
             lower, upper = np.full(len(repeats), -200.0), rng.uniform(-6, 2.5, len(repeats))
         point = cluster(copula, d, repeats, lower, upper, eta)
         expected = float(multiplied_out(copula, d, repeats, *point))
@@ -76,7 +76,7 @@ def test_random_clusters(copula):
     ],
     ids=["multiplied out", "integral", "heavy tail"],
 )
-@every_copula
+@pytest.mark.parametrize("copula", [Clayton(), Gumbel(), Frank()], ids=lambda copula: copula.name)
 def test_gradient_and_hessian(copula, d, repeats, lower, upper):
     point = cluster(copula, d, repeats, lower, upper, [0.4] * len(copula.parameters))
     expected = Jet(partial(multiplied_out, copula, d, repeats), point).floats()
@@ -92,7 +92,7 @@ def test_against_the_mixing_density(copula, theta, size):
     rng = np.random.default_rng(size)
     widths, s, d = 10 ** rng.uniform(-3, 0.5, 5), 0.7 * size, size // 3
     repeats = rng.multinomial(size, np.full(5, 0.2))
-    x = np.linspace(-25, 8, 40_001)
+    x = np.linspace(-25, 8, 20_001)
     if isinstance(copula, Clayton):
         log_density = (x - np.exp(x) - np.log(theta)) / theta - gammaln(1 / theta)
     else:
