@@ -1,6 +1,6 @@
 """Which copulas, margins, estimators and data options go together, and why others do not."""
 
-from copmc.data import Prepared, check_no_events_at_zero
+from copmc.data import Prepared, Schema, check_no_events_at_zero
 from copmc.errors import DataError, unknown_name
 from copmc.likelihood.kind import Kind
 from copmc.likelihood.structure import Structure
@@ -9,19 +9,20 @@ from copmc.margins import Margin
 METHODS = ("one-stage", "two-stage")
 MAX_PARAMETERS = 1_200
 FLEXIBLE = 'margin="spline" or margin="piecewise_exponential"'
+_ROBUST = 'Use Wald intervals and tests, with variance="robust" if the clusters are few.'
 
 
 def check_model(prepared: Prepared, kind: Kind, margin: Margin) -> None:
     data = prepared.data
     if data.episodes is not None and not margin.proportional:
         raise DataError(
-            f'Time-varying covariates need proportional hazards, and margin="{margin.name}" is an '
-            'accelerated failure time model. Use margin="weibull", "spline" or "cox".'
+            f"Time-varying covariates need proportional hazards, which margin={margin!r} does not "
+            'have. Use margin="weibull", "spline" or "cox".'
         )
-    if data.entry is not None and not margin.parametric:
+    if data.lower is not None and not margin.parametric:
         raise DataError(
-            "Delayed entry needs a one-stage fit, and a Cox margin has two stages: the first "
-            f"would be biased, as it ignores that whole clusters were selected. Use {FLEXIBLE}."
+            "A Cox margin needs the order of the events, which intervals do not give. For a "
+            f"baseline of flexible shape use {FLEXIBLE}."
         )
     if not margin.allows_event_at_zero:
         reason = f"a {type(margin).__name__} margin has no density"
@@ -40,21 +41,33 @@ def check_size(structure: Structure) -> None:
 def check_full_likelihood(margin: Margin, wanted: str) -> None:
     if not margin.parametric:
         raise DataError(
-            f"A Cox margin has no full likelihood, so it has no {wanted}. For a baseline of "
-            f"flexible shape use {FLEXIBLE}."
+            f"A Cox margin's baseline has no parameters to put priors on or to give values for, so "
+            f"it has no {wanted}. For a baseline of flexible shape use {FLEXIBLE}."
         )
+
+
+def check_unweighted(schema: Schema, wanted: str, remedy: str = _ROBUST) -> None:
+    if schema.sampling_weights is not None:
+        raise DataError(
+            f"With sampling weights there is no true likelihood, which {wanted} needs. {remedy}"
+        )
+
+
+def default_method(prepared: Prepared, structure: Structure) -> str:
+    """Two stages for Cox margins, wherever they are valid."""
+    staged = not (structure.margin.parametric or structure.kind.one_stage_reason(prepared.data))
+    return "two-stage" if staged else "one-stage"
 
 
 def choose_method(
     prepared: Prepared, structure: Structure, method: str | None, priors: bool
 ) -> str:
-    margin = structure.margin
-    if method is None:
-        method = "one-stage" if margin.parametric else "two-stage"
+    method = default_method(prepared, structure) if method is None else method
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
-    if method == "one-stage" or priors:
-        check_full_likelihood(margin, "fit with priors" if priors else "one-stage fit")
+    if priors:
+        check_full_likelihood(structure.margin, "fit with priors")
+        check_unweighted(prepared.schema, "a prior", "Fit without priors=.")
     if method == "two-stage" and priors:
         raise DataError('Priors apply to the whole likelihood, so they need method="one-stage".')
     if method == "two-stage" and (reason := structure.kind.one_stage_reason(prepared.data)):

@@ -64,12 +64,10 @@ def test_combination(copula, margin, option, tmp_path):
     data, options = data.eval("height = cluster % 17"), OPTIONS[option]
     data = split(data) if "start" in options else data
     cox = margin == "cox"
-    if (
-        ("start" in options and margin in ("loglogistic", "lognormal"))
-        or ("entry" in options and cox)
-        or ("dependence" in options and copula == "independence")
+    if ("start" in options and margin in ("loglogistic", "lognormal")) or (
+        "dependence" in options and copula == "independence"
     ):
-        with pytest.raises(copmc.DataError, match=r"proportional hazards|biased|no parameter"):
+        with pytest.raises(copmc.DataError, match=r"proportional hazards|no parameter"):
             model(data, copula=copula, margin=margin, **options)
         return
     if margin == "piecewise_exponential":
@@ -77,8 +75,8 @@ def test_combination(copula, margin, option, tmp_path):
     built = model(data, copula=copula, margin=margin, **options)
     warnings.simplefilter("ignore", copmc.FitWarning)  # Boundaries, and a very short chain.
     for method in ("one-stage", "two-stage"):
-        if (cox and method == "one-stage") or ("entry" in options and method == "two-stage"):
-            with pytest.raises(copmc.DataError, match=r"no full likelihood|biased"):
+        if "entry" in options and method == "two-stage":
+            with pytest.raises(copmc.DataError, match="biased"):
                 built.fit(method=method)
             continue
         if (copula, margin, option, method) == ("amh", "lognormal", "trend", "two-stage"):
@@ -91,7 +89,7 @@ def test_combination(copula, margin, option, tmp_path):
         assert fitted.simulate(random_seed=1)["cluster"].nunique() == 50
         check_result(fitted, data, tmp_path / "fit.json")
     if cox:
-        with pytest.raises(copmc.DataError, match=r"no full likelihood.*spline"):
+        with pytest.raises(copmc.DataError, match=r"no posterior.*spline"):
             built.sample()
         return
     tree = built.sample(5, tune=15, chains=1, random_seed=1, progressbar=False)

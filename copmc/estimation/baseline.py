@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from copmc.arrays import Floats, Groups, Integers
-from copmc.estimation.estimator import Solution
-from copmc.estimation.semiparametric import Semiparametric
+from copmc.estimation.estimator import Estimator, Solution
+from copmc.estimation.risk_sets import RiskSets
+from copmc.estimation.semiparametric import CoxMargins, Semiparametric
 from copmc.likelihood.structure import Structure
 
 
@@ -38,16 +39,32 @@ class Baseline:
             yield np.interp(places, self.grid, row) * self.residual / length
 
 
-def step_structure(estimator: Semiparametric) -> Structure:
-    """The structure whose working vector starts with log Λ at each event time."""
-    structure, risk = estimator.structure, estimator.risk
+def generating(estimator: Estimator, solution: Solution) -> tuple[Structure, Floats]:
+    """The fitted model. For a Cox fit, its working vector starts with log Λ at each event time."""
+    structure = estimator.structure
+    if not isinstance(estimator, CoxMargins):
+        return structure, solution.z
+    risk, jumps = estimator.risk, estimator.baseline_jumps(solution)
     knots = map(np.append, risk.times, risk.follow_up)
-    return replace(structure, margins=tuple(structure.margin.placed(1.0, k) for k in knots))
+    margins = tuple(structure.margin.placed(1.0, k) for k in knots)
+    log_steps = np.log(risk.running(jumps)[jumps > 0])
+    return replace(structure, margins=margins, empty=()), np.append(log_steps, solution.z)
 
 
-def log_steps(estimator: Semiparametric, solution: Solution) -> Floats:
-    jumps = solution.first.model.jumps
-    return np.log(estimator.risk.running(jumps)[jumps > 0])
+def grid_slots(risk: RiskSets, most: int = 40) -> list[Integers]:
+    """Some of each stratum's slots: denser at both ends, where few events change most."""
+    points = int(np.clip(6 * most // len(risk.strata), 2, most))
+    spacing = (1 - np.cos(np.linspace(0, np.pi, points))) / 2
+    return [
+        np.unique(part.start + 1 + np.rint(spacing * (len(times) - 1)).astype(int))[: len(times)]
+        for part, times in zip(risk.strata, risk.times, strict=True)
+    ]
+
+
+def regression(covariance: Floats, cross: Floats) -> Floats:
+    """The slopes on the parameters of whatever has these covariances with them."""
+    scale = np.sqrt(covariance.diagonal())[:, None] + 1e-100
+    return np.linalg.pinv(covariance / scale / scale.T, 1e-12, True) @ (cross / scale) / scale
 
 
 def baseline(estimator: Semiparametric, solution: Solution) -> Baseline:
@@ -57,7 +74,7 @@ def baseline(estimator: Semiparametric, solution: Solution) -> Baseline:
     and R_i change only where one of the cluster's rows enters or leaves the risk set. So the sums
     of their squares and products are running totals of those changes.
     """
-    model, risk, weight = solution.first.model, estimator.risk, estimator.data.weight
+    model, risk, weight = solution.first.model, estimator.risk, estimator.square_weight
     influence, beta = estimator.influence(solution), estimator.structure.beta
     fall, own = model.jump_influence()
     G, relative = risk.running(fall), model.relative
@@ -67,6 +84,9 @@ def baseline(estimator: Semiparametric, solution: Solution) -> Baseline:
     changes = np.array(
         [np.append(relative * G[risk.enter], at_exit), np.append(relative, -relative)]
     )
+
+    if estimator.within is not None:
+        changes *= np.tile(estimator.within, 2)
 
     def total(values: Floats) -> Floats:
         return risk.running(np.bincount(slot, weight[cluster] * values, risk.size))
@@ -88,17 +108,14 @@ def baseline(estimator: Semiparametric, solution: Solution) -> Baseline:
         (len(influence), risk.size),
     )
     covariance = (influence * weight) @ influence.T
-    scale = np.sqrt(covariance.diagonal())[:, None] + 1e-100
-    slopes = np.linalg.pinv(covariance / scale / scale.T, 1e-12, True) @ (cross / scale) / scale
+    slopes = regression(covariance, cross)
     variance = np.maximum(aa - 2 * G * aR + G**2 * RR - (slopes * cross).sum(axis=0), 0)
 
     used = np.flatnonzero(model.jumps)
-    points = int(np.clip(240 // len(risk.strata), 2, 40))
     columns, grid = [], []
-    for k, part in enumerate(risk.strata):
-        # Denser at both ends, where few events make the correlation change fastest.
-        spacing = (1 - np.cos(np.linspace(0, np.pi, points))) / 2
-        slots = np.unique(part.start + 1 + np.rint(spacing * (len(risk.times[k]) - 1)).astype(int))
+    for k, slots in enumerate(grid_slots(risk)):
+        if not len(slots):
+            continue
         inside = stratum == k
         cells = cluster[inside] * len(slots) + np.searchsorted(slots, slot[inside])
         a, R = (

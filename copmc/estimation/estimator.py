@@ -1,18 +1,22 @@
-"""What the three estimators have in common."""
+"""What the estimators have in common."""
 
+import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from copmc.arrays import Booleans, Floats
+from copmc.arrays import Booleans, Floats, Integers
 from copmc.data.survival import SurvivalData
 from copmc.errors import ConvergenceError
+from copmc.estimation.scan import scan
 from copmc.likelihood.kind import Readings
-from copmc.likelihood.structure import Structure
+from copmc.likelihood.structure import INDEPENDENT, Structure
 from copmc.likelihood.terms import Likelihood
 from copmc.numerics.newton import Maximum, maximise
 from copmc.numerics.objective import Derivatives, differentiate
@@ -33,11 +37,34 @@ class Solution:
     z: Floats
     first: Any  # The estimator's own record of its first or only stage.
     second: Derivatives | None = None
+    staged: "Solution | None" = None  # The two stages from which one stage started.
+    rivals: tuple[Floats, ...] = ()  # The copula's parameters at other peaks of a second stage.
+
+    @property
+    def last(self) -> Derivatives:
+        """The derivatives of the stage that estimates the copula."""
+        return self.second or getattr(self.first, "derivatives", self.first)
+
+
+class Stage(NamedTuple):
+    """One set of estimating equations, as the robust variance needs it."""
+
+    part: slice  # Of the working vector.
+    scores: Floats  # Each cluster's, as a column.
+    inverse: Floats  # Of the information.
+    # The information of each of some clusters. It may have a last row and column for a Cox
+    # baseline's level, and the scores then have that row too.
+    information: Callable[[Integers], Floats]
 
 
 class Estimator(ABC):
     method: ClassVar[str] = "two-stage"
     penalty: Any = None
+    # For the search of further peaks: working values that are held, whether a start on an edge
+    # stays there, and a function of each point reached, which may raise to end the search.
+    held: Mapping[int, float] = MappingProxyType({})
+    from_edge: bool = False
+    watch: Callable[[Floats, Derivatives], None] | None = None
 
     def __init__(self, structure: Structure, data: SurvivalData) -> None:
         self.structure, self.data = structure, data
@@ -64,25 +91,32 @@ class Estimator(ABC):
     def log_likelihood(self, solution: Solution) -> float: ...
 
     @abstractmethod
-    def influence(self, solution: Solution) -> Floats:
-        """The derivative of the working vector in each cluster's weight, as a column."""
-
-    @abstractmethod
     def model_covariance(self, solution: Solution) -> Floats: ...
 
-    def restart(self, solution: Solution, eta: Sequence[float | None]) -> Solution:
-        """Search again from other values of the copula's parameters. None keeps an estimate."""
-        structure, z = self.structure, solution.z.copy()
-        groups, first = len(structure.contrast), structure.association.start
-        places = [slice(first, first + (groups if structure.saturated else 1))]
-        places += [slice(k, k + 1) for k in range(first + groups, structure.size)]
-        for place, value in zip(places, eta, strict=True):
-            z[place] = z[place] if value is None else np.clip(value, -8.9, 8.9)
-        return self.solve(None, z)
+    @abstractmethod
+    def stages(self, solution: Solution) -> list[Stage]: ...
 
-    def sandwich(self, solution: Solution) -> Floats:
-        influence = self.influence(solution)
-        return (influence * self.data.weight) @ influence.T
+    def influence(self, solution: Solution, scores: list[Floats] | None = None) -> Floats:
+        """The derivative of the working vector in each cluster's weight, as a column.
+
+        `scores` stand in for the stages' own.
+        """
+        (stage,) = self.stages(solution)
+        return stage.inverse @ (stage.scores if scores is None else scores[0])
+
+    def varied(self, **settings: Any) -> Self:
+        other = copy.copy(self)
+        vars(other).update(settings)
+        return other
+
+    def sandwich(self, influence: Floats) -> Floats:
+        return (influence * self.square_weight) @ influence.T
+
+    @property
+    def square_weight(self) -> Floats:
+        """What a cluster's squared influence counts for. Copies are independent of each other."""
+        data = self.data
+        return data.weight if data.sampling is None else data.weight * data.sampling
 
     def search(
         self,
@@ -94,16 +128,31 @@ class Estimator(ABC):
         """Maximise over one part of the working vector."""
         structure = self.structure
         whole = self.penalty is not None and part.stop - part.start == structure.size
-        lower, upper = (bound[part] for bound in (self.penalty if whole else structure).bounds)
+        lower, upper = (bound.copy() for bound in (self.penalty if whole else structure).bounds)
+        for k, value in self.held.items():
+            lower[k] = upper[k] = value
+        lower, upper = lower[part], upper[part]
         count = max(part.stop - structure.association.start, 0)  # The copula's parameters in it.
 
         def idle(z: Floats) -> Booleans:
-            return np.append(np.zeros(len(z) - count, bool), structure.idle(z[-count:]))
+            return structure.unused(np.append(np.zeros(part.start), z))[part]
 
-        names = structure.names[part]
+        def watched(z: Floats) -> Derivatives:
+            found = objective(z)
+            if count and self.watch is not None:
+                self.watch(z, found)
+            return found
+
+        names, idles = structure.names[part], count > 1 or (structure.empty and not whole)
         try:
             found = maximise(
-                objective, start, (lower, upper), names, idle if count > 1 else None, tolerance
+                watched,
+                start,
+                (lower, upper),
+                names,
+                idle if idles else None,
+                tolerance,
+                height_only=bool(self.held),
             )
         except ConvergenceError as error:
             if whole:
@@ -112,7 +161,7 @@ class Estimator(ABC):
                     "support, or at a kink such as the Laplace's. Use smooth priors, or "
                     "model.sample()."
                 ) from error
-            if "dependence[" in str(error):
+            if "dependence[" in str(error) and "is flat" not in str(error):
                 raise ConvergenceError(_INFINITE_COEFFICIENTS) from error
             raise
         # An intercept on the boundary is an estimate only if no slope lifts some clusters off it.
@@ -132,27 +181,82 @@ class Estimator(ABC):
         if not (ends := [parameter for parameter, value in pairs if value >= parameter.limit]):
             return False
         eta = structure.eta(association, self.data.dependence_design)
-        perfect = structure.kind.kendall_tau(*(value.max() for value in eta)) > 0.999
+        perfect = np.max(structure.kind.kendall_tau(*(value.max() for value in eta))) > 0.999
         return bool(perfect) or any(parameter.at_high is None for parameter in ends)
 
     def second_stage(
-        self, log_H: list[Readings], weight: Floats, start: Floats | None, tolerance: float
-    ) -> tuple[Floats, Derivatives | None]:
-        """The copula's parameters, given each block's cumulative hazards."""
-        part = self.structure.association
-        if not self.structure.kind.parameters:
-            return np.zeros(0), None
-        pairs = zip(self.blocks, log_H, strict=True)
+        self,
+        first: Solution,
+        log_H: list[Readings],
+        weight: Floats,
+        start: Floats | None,
+        tolerance: float,
+    ) -> Solution:
+        """The copula's parameters, given each block's cumulative hazards.
+
+        Without a start, it climbs each peak that a coarse scan shows, and returns the highest.
+        """
+        structure, part = self.structure, self.structure.association
+        if not structure.kind.parameters:
+            return first
+        pairs = list(zip(self.blocks, log_H, strict=True))
         terms = [partial(block.given_margins, log_H=values) for block, values in pairs]
-        objective = partial(differentiate, terms, weight=weight)
-        return self.search(objective, part, self.association_start(start), tolerance)
+        climb = partial(self.search, partial(differentiate, terms, weight=weight), part)
+        starts = scan(pairs, weight) if start is None else [self.association_start(start)]
+        found = [climb(starts[0], tolerance)]
+        for other in starts[1:]:
+            with suppress(ConvergenceError):
+                found.append(climb(other, tolerance))
+        if not self.held:
+            alone = [INDEPENDENT.terms([], 0.0, values, block.data) for block, values in pairs]
+            if (
+                max(peak.derivatives.value for peak in found)
+                < np.concatenate(alone) @ weight - 1e-6
+            ):
+                found.append(climb(structure.independence(), tolerance))
+        best, *others = sorted(found, key=lambda peak: -peak.derivatives.value)
+        rivals = tuple(peak.z for peak in others if np.abs(peak.z - best.z).max() > 0.5)
+        return Solution(np.append(first.z, best.z), first.first, best.derivatives, rivals=rivals)
+
+    def association_stage(self, solution: Solution, log_H: list[Readings]) -> list[Stage]:
+        """The second stage, if there is one."""
+        if (second := solution.second) is None or second.scores is None:
+            return []
+        part, pairs = self.structure.association, zip(self.blocks, log_H, strict=True)
+        terms = [partial(block.given_margins, log_H=values) for block, values in pairs]
+        inverse = inverse_information(second.hessian, self.structure.fixed(solution.z)[part])
+        information = differenced(
+            lambda at: differentiate(terms, at, self.data.weight).scores,
+            solution.z[part],
+            second.scores,
+            inverse,
+        )
+        return [Stage(part, second.scores, inverse, information)]
 
     def association_start(self, start: Floats | None) -> Floats:
         """Away from the edges, where the likelihood is too flat to show the way."""
         part = self.structure.association
         if start is None:
             return np.array([parameter.start for parameter in self.structure.working[part]])
-        return np.where(np.abs(start[part]) < 9, start[part], 4.5 * np.sign(start[part]))
+        inside = (np.abs(start[part]) < 9) | self.from_edge
+        return np.where(inside, start[part], 4.5 * np.sign(start[part]))
+
+
+def differenced(
+    scores: Callable[[Floats], Floats | None], z: Floats, at: Floats, inverse: Floats
+) -> Callable[[Integers], Floats]:
+    """Clusters' information, as the change in their scores, which are `at` at z."""
+
+    def information(chosen: Integers) -> Floats:
+        found = np.zeros((len(chosen), len(z), len(z)))
+        for k in np.flatnonzero(inverse.diagonal()):
+            step = min(0.01 * np.sqrt(abs(inverse[k, k])), 0.01)
+            moved = scores(z + step * (np.arange(len(z)) == k))
+            assert moved is not None
+            found[:, k] = (at - moved)[:, chosen].T / step
+        return (found + found.swapaxes(1, 2)) / 2
+
+    return information
 
 
 def inverse_information(hessian: Floats, fixed: Booleans) -> Floats:

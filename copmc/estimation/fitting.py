@@ -1,20 +1,26 @@
 """From an estimator to the records of a fit: its variance, and every caveat that belongs to it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from copmc.arrays import Floats
 from copmc.data import Prepared
-from copmc.errors import ConvergenceError, by_name, unknown_name, warn
+from copmc.errors import DataError, by_name, unknown_name, warn
 from copmc.estimation import Estimator, Solution
-from copmc.estimation.parametric import OneStage
+from copmc.estimation.peaks import Peaks, moved
 from copmc.estimation.records import Description, Estimate, Origin
 from copmc.estimation.variance import Variance
+from copmc.likelihood import increments
 from copmc.likelihood.structure import Structure
+from copmc.numerics.newton import flat_likelihood
 from copmc.output import plain
 from copmc.parallel import Workers
 from copmc.progress import Progress
+
+# Drops in log-likelihood: another peak is inside a 99% region, or near enough to be named.
+_CLOSE, _NEAR = 3.32, 25.0
 
 
 def fit_model(
@@ -27,17 +33,21 @@ def fit_model(
 ) -> tuple[Description, Estimate, Origin]:
     structure, chosen = estimator.structure, Variance(estimator, variance)
     with Progress.quiet(not workers.progressbar):
-        solution = estimator.solve()
+        peaks = Peaks(estimator, estimator.solve()).search()
+        solution = peaks.ranked[0]
         if initial is not None:
-            solution = estimator.restart(
-                solution, _initial(structure, by_name("initial=", initial))
-            )
-        solution, higher = _search_elsewhere(estimator, solution)
-        caveats += higher
+            eta = _initial(structure, by_name("initial=", initial))
+            solution = estimator.solve(None, moved(estimator, solution.z, eta))
+        _refuse_flat(estimator, solution)
     z, errors = solution.z, chosen.of(solution, workers)
     caveats += errors.caveats
 
     description = Description.of(prepared, structure)
+    for drop, text in _other_peaks(structure, solution, peaks.ranked):
+        if drop < _CLOSE:
+            caveats.append(text)
+        else:
+            description = replace(description, notes=(*description.notes, text))
     caveats += _boundaries(description, z) + _out_of_range(structure, z)
     if estimator.penalty is not None:
         lower, upper = estimator.penalty.bounds
@@ -58,8 +68,9 @@ def fit_model(
         errors.reported,
         estimator.log_likelihood(solution),
         tuple(caveats),
+        errors.df,
     )
-    return description, estimate, Origin(prepared, estimator, solution)
+    return description, estimate, Origin(prepared, estimator, solution, errors)
 
 
 def _initial(structure: Structure, initial: Mapping[str, float]) -> list[float | None]:
@@ -67,55 +78,73 @@ def _initial(structure: Structure, initial: Mapping[str, float]) -> list[float |
     for name in initial:
         if name not in parameters:
             raise unknown_name("copula parameter", name, parameters)
-    return [p.checked(initial[name]) if name in initial else None for name, p in parameters.items()]
+    eta = [p.checked(initial[name]) if name in initial else None for name, p in parameters.items()]
+    if not structure.kind.levels:
+        return eta
+    if None in eta or np.isnan(steps := increments.separate(np.array(eta))).any():
+        raise DataError("initial= needs a value for every level, with dependence growing inwards.")
+    return list(steps)
 
 
-def _search_elsewhere(estimator: Estimator, solution: Solution) -> tuple[Solution, list[str]]:
-    """Search from further starts. Margins that fit poorly can raise a second peak of θ.
+def _refuse_flat(estimator: Estimator, solution: Solution) -> None:
+    """A search ends on a boundary also where the dependence makes no difference at all."""
+    structure, z = estimator.structure, solution.z
+    part = structure.association
+    for k in np.flatnonzero(structure.edge(z)[part] * ~structure.unused(z)[part]) + part.start:
+        if estimator.penalty is None and not np.any(
+            np.abs(solution.last.gradient[k - len(z)]) > 1e-11
+        ):
+            inside = [np.where(np.arange(len(z)) == k, eta, z) for eta in (z[k], -1.0, 1.0)]
+            heights = [estimator.terms(point) @ estimator.data.weight for point in inside]
+            if np.ptp(heights) < 1e-6:
+                raise flat_likelihood(plain(structure.names[k]))
 
-    A family's `other_starts` lie where it becomes in effect another family. A higher maximum there
-    gets a warning, and the choice is the user's. With one parameter and few clusters, where second
-    peaks are common and cheap to look for, the highest of all is taken.
-    """
-    copula, data = estimator.structure.copula, estimator.data
-    found: list[str] = []
-    few = len(copula.parameters) == 1 and len(data.clusters) < 100 and len(data.time) < 5_000
-    starts = copula.other_starts
-    if few and isinstance(estimator, OneStage):
-        starts = ((-3.0,), *(starts or [(1.5,)]))
-    for eta in starts if estimator.penalty is None else ():
-        try:
-            other = estimator.restart(solution, eta)
-        except ConvergenceError:
-            continue
-        gain = estimator.log_likelihood(other) - estimator.log_likelihood(solution)
-        if few and gain > 1e-6:
-            solution = other
-        elif gain > 0.01 and not found:
-            pairs = zip(copula.parameters, eta, strict=True)
-            rounded = {p.name: float(f"{p.constrain(value):.4g}") for p, value in pairs}
-            values = ", ".join(f"{name}={value:g}" for name, value in rounded.items())
-            found.append(
-                f"This is a local maximum. The log-likelihood has another, higher by {gain:.2f}, "
-                f"which fit(initial=dict({values})) gives. Compare the simpler copulas too."
-            )
-    return solution, found
+
+def _other_peaks(
+    structure: Structure, solution: Solution, peaks: list[Solution]
+) -> list[tuple[float, str]]:
+    """How far the best other peak lies below this one, and a sentence that names it."""
+    others = [peak for peak in peaks if abs(peak.last.value - solution.last.value) > 1e-4]
+    if not others or (drop := solution.last.value - others[0].last.value) > _NEAR:
+        return []
+    association = others[0].z[structure.association]
+    eta = [association[0], *association[len(structure.contrast) :]]
+    pairs = zip(structure.kind.parameters, structure.kind.reported(eta), strict=True)
+    values = {p.name: float(f"{p.constrain(np.float64(value)):.4g}") for p, value in pairs}
+    if drop < 0:
+        text = f"This is a local maximum. The log-likelihood has another, higher by {-drop:.2f}, "
+        return [(drop, text + "which fit() gives without initial=.")]
+    place = ", ".join(f"{name}={value:g}" for name, value in values.items())
+    text = f"The log-likelihood has another local maximum, lower by {drop:.2f}"
+    if not structure.dependence:
+        call = f"dict({place})" if all(map(str.isidentifier, values)) else repr(values)
+        text += f", which fit(initial={call}) gives"
+    return [(drop, text + "." + " The intervals do not allow for it." * (drop < _CLOSE))]
 
 
 def _boundaries(description: Description, z: Floats) -> list[str]:
     structure, found = description.structure, []
     edge = structure.edge(z)
-    edge[structure.association] *= ~structure.idle(z[structure.association])
+    edge *= ~structure.unused(z)
+    for k in structure.empty:
+        if edge[structure.baselines[k]].any():
+            edge[structure.baselines[k]] = 0
+            found.append(
+                f"Stratum {structure.strata[k]} has no events, so its hazard is on its boundary "
+                "(0). Its baseline has no standard errors or Wald intervals."
+            )
     for k in np.flatnonzero(edge):
         parameter, group = structure.working[k], k - structure.association.start
         end, meaning = (parameter.low, parameter.at_low)
         if edge[k] > 0:
             end, meaning = parameter.high, parameter.at_high
-        where = ""
+        where, value = "", f"{end:g}"
+        if structure.kind.levels and group > 0:
+            value = f"equal to {structure.names[k - 1]}"
         if structure.saturated and 0 <= group < len(structure.dependence):
             where = f" for {description.groups[group]}"
         found.append(
-            f"{parameter.name}{where} is on its boundary ({end:g}): {meaning}. It has no standard "
+            f"{parameter.name}{where} is on its boundary ({value}): {meaning}. It has no standard "
             "error or Wald interval, and the other errors take it as known."
         )
     return found

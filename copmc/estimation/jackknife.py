@@ -17,17 +17,21 @@ def jackknife(estimator: Estimator, solution: Solution, workers: Workers) -> tup
     A cluster of weight 2 counts as two clusters, of which one is left out at a time.
     """
     structure, weight, z = estimator.structure, estimator.data.weight, solution.z
-    removed = np.minimum(weight, 1.0)
+    copies = estimator.data.count
+    share = np.minimum(copies, 1.0)  # Of a copy.
+    removed = share * weight / copies
     # The influence predicts each refit to first order, which leaves Newton a step or two.
     starts = z - np.clip(estimator.influence(solution) * removed, -1, 1).T
-    refits = np.array(workers.map("Jackknife", partial(_refit, estimator, starts), len(weight)))
+    refits = np.array(
+        workers.map("Jackknife", partial(_refit, estimator, starts, removed), len(weight))
+    )
     _check_refits(estimator, z, refits)
 
     def covariance(values: Floats, estimate: Floats) -> Floats:
-        changes = (values - estimate) / removed[:, None]
-        changes -= np.average(changes, axis=0, weights=weight)
-        count = (weight / removed).sum()
-        return (count - 1) / count * (changes.T * weight) @ changes
+        changes = (values - estimate) / share[:, None]
+        changes -= np.average(changes, axis=0, weights=copies)
+        count = (copies / share).sum()
+        return (count - 1) / count * (changes.T * copies) @ changes
 
     # A refit may lie on a boundary, infinitely far away on the working scale. Such parameters are
     # jackknifed on their own scale and carried to the working one by the slope at the estimate.
@@ -58,9 +62,11 @@ def _check_refits(estimator: Estimator, z: Floats, refits: Floats) -> None:
             )
 
 
-def _refit(estimator: Estimator, starts: Floats, cluster: int) -> Floats:
+def _refit(estimator: Estimator, starts: Floats, removed: Floats, cluster: int) -> Floats:
     weight = estimator.data.weight.copy()
-    weight[cluster] -= min(weight[cluster], 1.0)
+    weight[cluster] = max(weight[cluster] - removed[cluster], 0.0) * (
+        estimator.data.count[cluster] > 1
+    )
     try:
         return estimator.solve(weight, starts[cluster], RESAMPLE_TOLERANCE).z
     except ConvergenceError as error:

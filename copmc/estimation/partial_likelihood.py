@@ -15,22 +15,26 @@ class Ties:
 
     Efron's rule gives D tied events D terms, and takes the fraction m/D of their risk out of the
     m-th denominator. Breslow's rule gives them one term, counted D times.
+
+    With sampling weights, `copies` are the counts alone, and tied events share their mean weight.
     """
 
-    def __init__(self, risk: RiskSets, weight: Floats, efron: bool) -> None:
+    def __init__(self, risk: RiskSets, weight: Floats, efron: bool, copies: Floats | None) -> None:
         self.risk, self.weight = risk, weight
         self.deaths = deaths = risk.failing(weight)
         self.slot = np.flatnonzero(deaths)
         self.count, self.fraction = deaths[self.slot], None
-        if efron and deaths.max() > 1:
-            if deaths.sum() > 1e8:
+        number = deaths if copies is None else risk.failing(copies)
+        if efron and number.max() > 1:
+            if number.sum() > 1e8:
                 raise DataError(
                     "The weights count more than 100 million events, too many for Efron's rule. "
                     'Use copmc.margins.Cox(ties="breslow"), or smaller weights.'
                 )
-            terms = Groups(np.ceil(self.count * (1 - 1e-12)).astype(np.intp))
-            self.slot, tied = terms.spread(self.slot), terms.spread(self.count)
-            self.count, self.fraction = np.minimum(tied - terms.position, 1), terms.position / tied
+            terms = Groups(np.ceil(number[self.slot] * (1 - 1e-12)).astype(np.intp))
+            self.slot = terms.spread(self.slot)
+            tied, self.fraction = number[self.slot], terms.position / number[self.slot]
+            self.count = np.minimum(tied - terms.position, 1) * deaths[self.slot] / tied
 
     def sums(self, values: Floats) -> Floats:
         """For each term, the total of the rows' values in its risk set."""
@@ -103,6 +107,12 @@ class PartialLikelihood:
             average = ties.by_slot(mean)[risk.event_slot] / ties.deaths[risk.event_slot]
             score[risk.events] += column[risk.events] - average
         return scores
+
+    def deviations(self) -> tuple[Floats, Floats]:
+        """Each row's expected events, and its covariates less their mean while it was at risk."""
+        means = [self.ties.charge(mean * self.inverse) for mean in self.means]
+        centres = np.reshape(means, self.design.shape) / np.maximum(self._exposure, 1e-300)
+        return self.relative * self._exposure, self.design - centres
 
     def jump_slopes(self) -> Floats:
         """The derivative of each slot's jump in β."""

@@ -1,6 +1,6 @@
 """What a result holds. All but `Origin` can be saved, and none of that is a subject's row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,8 +10,11 @@ from copmc.data import Prepared, Schema
 from copmc.data.fingerprint import fingerprint
 from copmc.data.groups import kinds_of_cluster
 from copmc.estimation import Estimator, Solution
-from copmc.estimation.baseline import Baseline, baseline, log_steps, step_structure
+from copmc.estimation.baseline import Baseline, baseline, generating
+from copmc.estimation.cox_joint import OneStageCox
+from copmc.estimation.joint_baseline import joint_baseline
 from copmc.estimation.semiparametric import Semiparametric
+from copmc.estimation.variance import Uncertainty
 from copmc.likelihood.structure import Structure
 
 
@@ -31,10 +34,11 @@ class Description:
     @classmethod
     def of(cls, prepared: Prepared, structure: Structure) -> "Description":
         data, sizes = prepared.data, prepared.data.clusters.sizes
+        copies = np.ones(len(sizes)) if (data.count.round(9) % 1).any() else data.count
         counts = {
-            "subjects": len(data.time),
-            "events": int(data.event.sum()),
-            "clusters": len(sizes),
+            "subjects": round(sizes @ copies),
+            "events": round(data.events_per_cluster @ copies),
+            "clusters": round(copies.sum()),
             "smallest": int(sizes.min()),
             "largest": int(sizes.max()),
             "rows": len(data.design),
@@ -46,16 +50,16 @@ class Description:
                 notes.append(
                     margin.note if stratum is None else f"Stratum {stratum}: {margin.note}"
                 )
-        if (data.weight % 1).any():
-            notes.append(
-                "Weights are taken as counts. For survey weights the errors are not valid."
-            )
-        times = data.time[data.event]
+        if (data.count.round(9) % 1).any():
+            notes.append("Weights are taken as counts. Give survey weights as sampling_weights=.")
+        exact = data.event if data.lower is None else data.event & (data.lower == data.time)
+        times = data.time[exact]
         share = np.unique(times[:: 1 + len(times) // 20_000], return_counts=True)[1]
         if structure.kind.parameters and share @ (share - 1.0) > 0.04 * share.sum() ** 2:
             notes.append(
                 "The times are heavily tied, but the model takes them to be exact. That can bias "
-                "theta. Bootstrap intervals allow for the ties."
+                "theta. If they are rounded, give the unit as resolution= with a parametric "
+                "margin. Bootstrap intervals also allow for the ties."
             )
         groups = kinds_of_cluster(prepared)
         return cls(structure, prepared.schema, counts, tuple(notes), fingerprint(data), *groups)
@@ -71,6 +75,13 @@ class Estimate:
     reported_covariance: Floats  # On the paper's scale.
     log_likelihood: float
     warnings: tuple[str, ...]
+    df: Floats | None = None  # Of each reported parameter's t reference, if it has one.
+
+    def least_df(self, part: slice) -> float | None:
+        """The degrees of freedom for any function of these parameters."""
+        if self.df is None:
+            return None
+        return float(self.df[part].min(initial=self.df.max(initial=1.0)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +91,23 @@ class Origin:
     prepared: Prepared
     estimator: Estimator
     solution: Solution
+    errors: Uncertainty
 
     @cached_property
     def generating(self) -> tuple[Structure, Floats]:
         """The fitted model with its baseline, which a Cox fit keeps apart from its parameters."""
-        estimator, solution = self.estimator, self.solution
-        if isinstance(estimator, Semiparametric):
-            return step_structure(estimator), np.append(log_steps(estimator, solution), solution.z)
-        return estimator.structure, solution.z
+        return generating(self.estimator, self.solution)
 
     @cached_property
     def steps(self) -> tuple[Structure, Baseline] | None:
-        if isinstance(self.estimator, Semiparametric):
-            return self.generating[0], baseline(self.estimator, self.solution)
-        return None
+        estimator, errors = self.estimator, self.errors
+        if isinstance(estimator, Semiparametric):
+            found = baseline(estimator, self.solution)
+        elif isinstance(estimator, OneStageCox):
+            found = joint_baseline(estimator, self.solution, errors.variance != "model")
+        else:
+            return None
+        if errors.df is not None:
+            residual = found.residual * errors.inflation
+            found = replace(found, covariance=errors.covariance, residual=residual)
+        return self.generating[0], found

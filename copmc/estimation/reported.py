@@ -11,15 +11,19 @@ def pinned(structure: Structure, z: Floats) -> Booleans:
     return (structure.affine[0][:, structure.fixed(z)] != 0).any(axis=1)
 
 
+def limits(structure: Structure, z: Floats) -> Floats:
+    """The unconstrained parameters along the last axis, infinite where they rest on a boundary."""
+    edge, weights = structure.edge(z), np.sign(structure.affine[0]).T
+    pulls = [(edge > 0) @ (weights * s > 0) | (edge < 0) @ (weights * s < 0) for s in (1, -1)]
+    with np.errstate(invalid="ignore"):
+        up, down = (np.where(pull, np.inf, 0.0) for pull in pulls)
+        return structure.unconstrained(z, up - down)
+
+
 def estimates(structure: Structure, z: Floats) -> Floats:
     """A boundary is reported exactly, and a parameter without any effect as NaN."""
-    fixed = structure.fixed(z)
-    with np.errstate(invalid="ignore"):
-        limits = structure.edge(z) * np.inf
-        limits[structure.association][structure.idle(z[structure.association])] = np.nan
-        weights = structure.affine[0][:, fixed]
-        shift = np.where(weights != 0, weights * limits[fixed], 0.0).sum(axis=1)
-    return structure.constrain(structure.unconstrained(z) + shift)
+    unknown = (structure.affine[0][:, structure.unused(z)] != 0).any(axis=1)
+    return structure.constrain(np.where(unknown, np.nan, limits(structure, z)))
 
 
 def carry_covariance(structure: Structure, z: Floats, covariance: Floats) -> Floats:

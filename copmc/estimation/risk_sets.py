@@ -1,10 +1,11 @@
 """Sums over the risk sets of a Cox model, in linear time after one sort."""
 
+import copy
 from itertools import pairwise
 
 import numpy as np
 
-from copmc.arrays import Floats
+from copmc.arrays import Floats, Integers
 from copmc.data.survival import SurvivalData
 
 
@@ -29,7 +30,10 @@ class RiskSets:
         self.events = np.flatnonzero(ends)  # The rows that end in an event.
 
         self.leave, self.enter = np.empty((2, len(stop)), dtype=np.intp)
-        self.delayed = episodes is not None
+        start = data.since if episodes is None else episodes.start
+        self.delayed = start is not None or data.entry is not None
+        self._begin = np.empty(len(stop), dtype=np.intp) if data.entry is not None else None
+        entry = None if data.entry is None else data.per_row(data.entry)
         self.times: list[Floats] = []
         self.follow_up: list[float] = []
         offsets = [0]
@@ -39,15 +43,26 @@ class RiskSets:
             times = times[np.diff(times, prepend=-1.0) > 0]
             self.leave[rows] = offsets[-1] + np.searchsorted(times, stop[rows], "right")
             self.enter[rows] = offsets[-1]
-            if episodes is not None:
-                passed = np.searchsorted(times, episodes.start[order[rows]], "right")
-                self.enter[rows] += passed * (episodes.subjects.position[order[rows]] > 0)
+            if start is not None:
+                self.enter[rows] += _passed(times, start[order[rows]])
+            if self._begin is not None and entry is not None:
+                self._begin[rows] = self.enter[rows]
+                entered = offsets[-1] + _passed(times, entry[order[rows]])
+                self.enter[rows] = np.clip(entered, self.enter[rows], self.leave[rows])
             self.times.append(times)
             self.follow_up.append(stop[last - 1])
             offsets.append(offsets[-1] + len(times) + 1)
         self.strata = [slice(*pair) for pair in pairwise(offsets)]
         self.size = offsets[-1]
         self.event_slot = self.leave[self.events]
+
+    def before_entry(self) -> "RiskSets | None":
+        """The same slots, for the part of each row that comes before a delayed entry."""
+        if self._begin is None:
+            return None
+        earlier = copy.copy(self)
+        earlier.enter, earlier.leave = self._begin, self.enter
+        return earlier
 
     def at_risk(self, values: Floats) -> Floats:
         """For each slot, the total of the rows at risk."""
@@ -75,3 +90,8 @@ class RiskSets:
         if spared is not None:
             rows[self.events] -= spared[self.event_slot]
         return rows
+
+
+def _passed(times: Floats, start: Floats) -> Integers:
+    """How many event times are over at the start. Who starts at 0 is at risk at 0."""
+    return np.searchsorted(times, start, "right") * (start > 0)

@@ -1,13 +1,15 @@
 """Two-stage estimation with Cox margins."""
 
+from abc import abstractmethod
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 
-from copmc.arrays import Floats
+from copmc.arrays import Floats, Integers
 from copmc.autodiff import Tape
 from copmc.data.survival import SurvivalData
-from copmc.estimation.estimator import Estimator, Solution, inverse_information
+from copmc.estimation.estimator import Estimator, Solution, Stage, inverse_information
 from copmc.estimation.partial_likelihood import PartialLikelihood, Ties
 from copmc.estimation.risk_sets import RiskSets
 from copmc.likelihood.kind import Readings
@@ -22,32 +24,52 @@ class CoxStage(NamedTuple):
     log_H: Floats
 
 
-class Semiparametric(Estimator):
-    """Cox's estimates under independence, then the copula with the margins held fixed."""
+class CoxMargins(Estimator):
+    """What both estimators with Cox margins need: risk sets, and the two stages."""
 
     def __init__(self, structure: Structure, data: SurvivalData) -> None:
         super().__init__(structure, data)
-        self.risk = RiskSets(data, len(structure.margins))
+        self.risk = risk = RiskSets(data, len(structure.margins))
         design = ((data.design - structure.centre) / structure.scale).T
-        self.design = design.take(self.risk.order, axis=1)
-        self.cluster = data.per_row(data.clusters.codes)[self.risk.order]  # Of each sorted row.
-        self._splits = np.cumsum([len(block.data.time) for block in self.blocks])[:-1]
+        self.design = design.take(risk.order, axis=1)
+        self.earlier = risk.before_entry()
+        # A row that is never at risk at an event has no part, and its covariates could overflow.
+        self.design[:, risk.leave == (self.earlier or risk).enter] = 0.0
+        self.cluster = data.per_row(data.clusters.codes)[risk.order]  # Of each sorted row.
+        self.within = None if data.within is None else data.per_row(data.within)[risk.order]
+        self.splits = np.cumsum([len(block.data.time) for block in self.blocks])[:-1]
 
-    def _ties(self, weight: Floats) -> Ties:
-        efron = self.structure.margin.options["ties"] == "efron"
-        return Ties(self.risk, weight[self.cluster], efron)
+    @abstractmethod
+    def baseline_jumps(self, solution: Solution) -> Floats:
+        """The fitted baseline hazard in each slot."""
 
-    def _log_H(self, model: PartialLikelihood) -> Floats:
-        H, episodes = np.empty(len(self.cluster)), self.data.episodes
-        H[self.risk.order] = model.cumulative
-        H = H if episodes is None else episodes.subjects.sum(H)
-        return np.log(np.maximum(H, np.exp(LOG_ZERO)))
+    def ties(self, weight: Floats) -> Ties:
+        efron, sampling = self.structure.margin.options["ties"] == "efron", self.data.sampling
+        rows = weight[self.cluster] if self.within is None else weight[self.cluster] * self.within
+        copies = None if sampling is None else (weight / sampling)[self.cluster]
+        return Ties(self.risk, rows, efron, copies)
 
-    def _by_cluster(self, rows: Floats) -> Floats:
+    def by_subject(self, rows: Floats) -> Floats:
+        """From the sorted rows to each subject's total, in the data's order."""
+        totals, episodes = np.empty(len(rows)), self.data.episodes
+        totals[self.risk.order] = rows
+        return totals if episodes is None else episodes.subjects.sum(totals)
+
+    def by_row(self, subjects: Floats) -> Floats:
+        return self.data.per_row(subjects).take(self.risk.order, axis=-1)
+
+    def by_cluster(self, rows: Floats) -> Floats:
+        rows = rows if self.within is None else rows * self.within
         return np.bincount(self.cluster, rows, len(self.data.clusters)).astype(float, copy=False)
 
+    def readings(self, log_H: Floats) -> list[Readings]:
+        return [Readings(part) for part in np.split(log_H, self.splits)]
+
+    def _log_H(self, model: PartialLikelihood) -> Floats:
+        return np.log(np.maximum(self.by_subject(model.cumulative), np.exp(LOG_ZERO)))
+
     def first_stage(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:
-        ties, part = self._ties(weight), self.structure.beta
+        ties, part = self.ties(weight), self.structure.beta
 
         def objective(beta: Floats) -> Derivatives:
             with np.errstate(all="ignore"):
@@ -58,56 +80,94 @@ class Semiparametric(Estimator):
         model = PartialLikelihood(ties, self.design, beta)
         return Solution(beta, CoxStage(model, derivatives, self._log_H(model)))
 
+    def two_stages(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:
+        cox = self.first_stage(weight, start, tolerance)
+        return self.second_stage(cox, self._stage_readings(cox.first), weight, start, tolerance)
+
+    def _stage_readings(self, cox: CoxStage) -> list[Readings]:
+        if self.earlier is None:
+            return self.readings(cox.log_H)
+        before = self.by_subject(cox.model.relative * self.earlier.while_at_risk(cox.model.jumps))
+        entry = np.log(np.maximum(before, np.exp(LOG_ZERO)))
+        parts = (np.split(part, self.splits) for part in (np.logaddexp(cox.log_H, entry), entry))
+        return list(map(Readings, *parts))
+
+    def marginal_stage(self, solution: Solution) -> Stage:
+        """With a last row for the baseline's level, of which each cluster also has its share."""
+        model, size = solution.first.model, len(self.design)
+        inverse = inverse_information(solution.first.derivatives.hessian, np.zeros(size, bool))
+        residuals = -model.cumulative
+        residuals[self.risk.events] += 1
+        scores = np.array(list(map(self.by_cluster, [*model.scores(), residuals])))
+
+        def information(chosen: Integers) -> Floats:
+            expected, deviations = model.deviations()
+            columns = [*deviations, 1.0]
+            found = np.empty((len(chosen), size + 1, size + 1))
+            for j, k in combinations_with_replacement(range(size + 1), 2):
+                products = self.by_cluster(expected * columns[j] * columns[k])
+                found[:, j, k] = found[:, k, j] = products[chosen]
+            return found
+
+        inverse = np.pad(inverse, (0, 1))
+        inverse[-1, -1] = 1 / model.ties.count.sum()
+        return Stage(self.structure.beta, scores, inverse, information)
+
+
+class Semiparametric(CoxMargins):
+    """Cox's estimates under independence, then the copula with the margins held fixed."""
+
     def solve(
         self, weight: Floats | None = None, start: Floats | None = None, tolerance: float = 1e-6
     ) -> Solution:
-        weight = self.data.weight if weight is None else weight
-        cox = self.first_stage(weight, start, tolerance)
-        log_H = [Readings(part) for part in np.split(cox.first.log_H, self._splits)]
-        association, second = self.second_stage(log_H, weight, start, tolerance)
-        return Solution(np.append(cox.z, association), cox.first, second)
+        return self.two_stages(self.data.weight if weight is None else weight, start, tolerance)
+
+    def baseline_jumps(self, solution: Solution) -> Floats:
+        return solution.first.model.jumps
+
+    def stages(self, solution: Solution) -> list[Stage]:
+        second = self.association_stage(solution, self.readings(solution.first.log_H))
+        return [self.marginal_stage(solution), *second]
 
     def terms(self, z: Floats, log_H: Floats | None = None) -> Floats:
         """Each cluster's log-likelihood without the marginal densities f = h exp(−H)."""
         data, structure = self.data, self.structure
         if log_H is None:
-            ties = self._ties(data.weight)
+            ties = self.ties(data.weight)
             log_H = self._log_H(PartialLikelihood(ties, self.design, z[structure.beta]))
-        pairs = zip(self.blocks, np.split(log_H, self._splits), strict=True)
-        terms = [
-            block.given_margins(z[structure.association], Readings(part)) for block, part in pairs
-        ]
+        if not structure.kind.parameters:
+            return np.zeros(len(data.weight))
+        pairs = zip(self.blocks, self.readings(log_H), strict=True)
+        terms = [block.given_margins(z[structure.association], part) for block, part in pairs]
         return np.concatenate(terms) + data.clusters.sum(np.exp(log_H) * data.event)
 
     def log_likelihood(self, solution: Solution) -> float:
         return float(self.terms(solution.z, solution.first.log_H) @ self.data.weight)
 
-    def influence(self, solution: Solution) -> Floats:
+    def influence(self, solution: Solution, scores: list[Floats] | None = None) -> Floats:
         """Spiekerman and Lin's terms for β, and Theorem 3's Ξ/W for the copula."""
         model, risk, structure = solution.first.model, self.risk, self.structure
-        fixed = structure.fixed(solution.z)
-        inverse = inverse_information(solution.first.derivatives.hessian, fixed[structure.beta])
-        beta = inverse @ np.reshape(
-            list(map(self._by_cluster, model.scores())), (-1, len(self.data.weight))
-        )
+        first, fixed = self.marginal_stage(solution), structure.fixed(solution.z)
+        beta = (first.inverse @ (first.scores if scores is None else scores[0]))[:-1]
         if solution.second is None or solution.second.scores is None:
             return beta
         fall, own = model.jump_influence()
-        slopes, scores = model.jump_slopes(), solution.second.scores.copy()
-        for score, sensitivity in zip(scores, self._sensitivity(solution), strict=True):
+        slopes = model.jump_slopes()
+        totals = (solution.second.scores if scores is None else scores[1]).copy()
+        for score, sensitivity in zip(totals, self._sensitivity(solution), strict=True):
             # The score moves with each jump by the sensitivities of those at risk in its slot.
             by_jump = risk.at_risk(sensitivity * model.relative)
             rows = -model.relative * risk.while_at_risk(by_jump * fall)
             rows[risk.events] += by_jump[risk.event_slot] * own
             by_beta = self.design @ (sensitivity * model.cumulative) + slopes @ by_jump
-            score += self._by_cluster(rows) + by_beta @ beta
+            score += self.by_cluster(rows) + by_beta @ beta
         inverse = inverse_information(solution.second.hessian, fixed[structure.association])
-        return np.vstack([beta, inverse @ scores])
+        return np.vstack([beta, inverse @ totals])
 
     def _sensitivity(self, solution: Solution) -> Floats:
         """The derivative of the copula's score in each row's cumulative hazard."""
         log_H, parts = solution.first.log_H, []
-        for block, values in zip(self.blocks, np.split(log_H, self._splits), strict=True):
+        for block, values in zip(self.blocks, np.split(log_H, self.splits), strict=True):
             tape = Tape(2)
             watched = tape.watch(values)
             with np.errstate(all="ignore"):
@@ -117,11 +177,10 @@ class Semiparametric(Estimator):
                 )
             parts.append(watched.curvature)
         # A cumulative hazard of 0 stays 0 under any weights.
-        by_subject = np.hstack(parts) * np.exp(-log_H) * (log_H > LOG_ZERO + 1)
-        return self.data.per_row(by_subject).take(self.risk.order, axis=1)
+        return self.by_row(np.hstack(parts) * np.exp(-log_H) * (log_H > LOG_ZERO + 1))
 
     def model_covariance(self, solution: Solution) -> Floats:
         if solution.second is not None:
-            return self.sandwich(solution)
+            return self.sandwich(self.influence(solution))
         fixed = self.structure.fixed(solution.z)
         return inverse_information(solution.first.derivatives.hessian, fixed)

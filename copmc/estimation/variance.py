@@ -18,6 +18,8 @@ class Uncertainty(NamedTuple):
     covariance: Floats  # Of the working vector.
     reported: Floats  # On the paper's scale.
     caveats: list[str]
+    df: Floats | None = None
+    inflation: float = 1.0  # What the robust correction does to the error of a baseline's level.
 
 
 class Variance:
@@ -27,6 +29,11 @@ class Variance:
         if asked is not None and asked not in VARIANCES:
             raise unknown_name("variance", asked, VARIANCES)
         self.estimator, self.asked, self.name = estimator, asked, asked or _default(estimator)
+        if self.name == "model" and estimator.data.sampling is not None:
+            raise DataError(
+                "With sampling weights there is no true likelihood, so its curvature gives no "
+                'errors. Use variance="sandwich" (the default) or "robust".'
+            )
         self.between_clusters = self.name != "model" or estimator.method == "two-stage"
         if self.between_clusters and len(estimator.data.clusters) == 1:
             raise DataError(
@@ -46,8 +53,10 @@ class Variance:
                 reason = str(error).partition(". Use")[0]
                 name, caveats = "sandwich", [f"{reason}, so the errors are the sandwich's."]
         if name != "jackknife":
-            compute = estimator.model_covariance if name == "model" else estimator.sandwich
-            covariance = compute(solution)
+            if name == "model":
+                covariance = estimator.model_covariance(solution)
+            else:
+                covariance = estimator.sandwich(estimator.influence(solution))
             reported = carry_covariance(estimator.structure, solution.z, covariance)
         free = int((~estimator.structure.fixed(solution.z)).sum())
         if self.between_clusters and len(estimator.data.clusters) <= free:
@@ -59,6 +68,8 @@ class Variance:
 
 
 def _default(estimator: Estimator) -> str:
-    if estimator.structure.margin.parametric:
+    if estimator.data.sampling is not None:
+        return "sandwich"
+    if estimator.structure.margin.parametric or estimator.method == "one-stage":
         return "model"
     return "jackknife" if estimator.data.weight.clip(1).sum() <= _JACKKNIFE_UP_TO else "sandwich"

@@ -9,7 +9,7 @@ import numpy as np
 from copmc.arrays import Floats
 from copmc.errors import warn
 from copmc.estimation.records import Origin
-from copmc.estimation.reported import estimates, pinned
+from copmc.estimation.reported import estimates, limits, pinned
 from copmc.inference.bootstrap_ends import Inversion, with_overshoot
 from copmc.inference.resampling import Resampler, quantile
 from copmc.output import plain
@@ -32,7 +32,8 @@ def bootstrap_intervals(
         refits = resampler.run("Bootstrap", np.tile(z[part], (count, 1)))
     said = resampler.finish()
 
-    centre, values = structure.unconstrained(z), structure.unconstrained(refits)
+    # A refit on a boundary is infinitely far away. The search's own bound is no limit.
+    centre, values = structure.unconstrained(z), limits(structure, refits)
     on_edge = (structure.edge(refits) != 0).any(axis=0)
     touches_edge = (structure.affine[0][:, on_edge] != 0).any(axis=1)
     rows = np.empty((3, len(z)))
@@ -54,9 +55,9 @@ def bootstrap_intervals(
     rows = structure.constrain(rows)
     if lacking := [structure.names[k] for k in np.flatnonzero(np.isnan(rows[0]))]:
         said += (
-            f"There is no bootstrap interval for {', '.join(map(plain, lacking))}: on a boundary "
-            "it exists only for a copula with one parameter. Fit such a copula, to each group "
-            "by itself if the dependence varies.",
+            f"There is no bootstrap interval for {', '.join(map(plain, lacking))}, since the "
+            'estimate is on a boundary or has no effect there. Use method="profile" with a '
+            "one-stage fit.",
         )
         warn(said[-1])
     corrected = np.where(np.isnan(rows[2]), estimates(structure, z), rows[2])
@@ -67,5 +68,10 @@ def _corrected_percentiles(values: Floats, estimate: float, tail: float) -> Floa
     """Efron's bias-corrected percentiles, which refits on a boundary do not upset."""
     from scipy.special import ndtr, ndtri
 
-    shift = ndtri(((values < estimate).sum() + 0.5) / (len(values) + 1))
-    return np.quantile(values, ndtr(2 * shift + ndtri([tail, 1 - tail, 0.5])), method="nearest")
+    # The difference between two groups that are both on a boundary could be anything.
+    known = values[~np.isnan(values)] if not np.isnan(values).all() else np.full(1, estimate)
+    shift = ndtri(((known < estimate).sum() + 0.5) / (len(known) + 1))
+    levels = ndtr(2 * shift + ndtri([tail, 1 - tail, 0.5]))
+    samples = [np.where(np.isnan(values), end, values) for end in (-np.inf, np.inf)] + [known]
+    pairs = zip(samples, levels, strict=True)
+    return np.array([np.sort(sample)[round(p * (len(sample) - 1))] for sample, p in pairs])

@@ -5,8 +5,6 @@ at the estimate is too small, and an interval that is merely shifted by it is to
 end is the θ under which the estimate would be just extreme.
 """
 
-from typing import Any
-
 import numpy as np
 
 from copmc.arrays import Floats
@@ -29,8 +27,8 @@ def with_overshoot(estimator: Estimator, solution: Solution) -> Floats:
     eta = solution.z[-1]
     p = _expit(eta)
     if estimator.structure.edge(solution.z)[-1]:
-        last: Any = solution.second or solution.first
-        scores = last.scores[-1] / (p * _expit(-eta))
+        assert solution.last.scores is not None
+        scores = solution.last.scores[-1] / (p * _expit(-eta))
         p = p + np.clip(scores.sum() / (scores @ scores + 1e-300), -1, 1)
     return np.append(solution.z, p)
 

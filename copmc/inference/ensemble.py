@@ -22,6 +22,11 @@ class Delta:
     z: Floats  # For a Cox fit, the baseline's steps come first.
     covariance: Floats
     baseline: Baseline | None = None
+    df: float | None = None
+
+    def critical(self, level: float) -> float:
+        """How many errors an interval reaches to either side."""
+        return critical_value(level, self.df)
 
     def _directions(self) -> Iterator[Floats]:
         scale = np.sqrt(np.maximum(self.covariance.diagonal(), 0))[:, None] + 1e-150
@@ -47,7 +52,7 @@ class Delta:
             centre = function(self.z)
             if level is None:
                 return back(centre)[None]
-            reach = critical_value(level) * self.error(function)
+            reach = self.critical(level) * self.error(function)
             ends = np.sort([back(centre - reach), back(centre + reach)], axis=0)
             return np.array([back(centre), *ends])
 

@@ -14,6 +14,7 @@ from copmc.arrays import Floats
 from copmc.data import SurvivalData
 from copmc.errors import DataError
 from copmc.estimation import Estimator, Solution
+from copmc.estimation.baseline import generating
 from copmc.estimation.records import Origin
 from copmc.inference.hypotheses import TestResult
 from copmc.inference.resampling import Resampler
@@ -48,11 +49,16 @@ def _correlations(data: SurvivalData, H: Floats, entered: Floats | float) -> Flo
 
 
 def _at(structure: Structure, data: SurvivalData, z: Floats) -> Floats:
-    H, entered = (
-        0.0 if time is None else np.exp(Hazards(structure, data, time).log_cumulative(z))
-        for time in (data.time, data.entry)
-    )
-    return _correlations(data, np.asarray(H), entered)
+    eta = structure.eta(z[structure.association], data.dependence_design)
+    eta = [data.clusters.spread(value) if np.ndim(value) else value for value in eta]
+
+    def cumulative(time: Floats) -> Floats:
+        log_H = Hazards(structure, data, time).log_cumulative(z)
+        # Over recurrent periods, a subject's mean count is the margin's own H times E[W].
+        return np.exp(structure.kind.log_population(log_H, *eta) if data.since is None else log_H)
+
+    begin = data.since if data.entry is None else data.entry
+    return _correlations(data, cumulative(data.time), 0.0 if begin is None else cumulative(begin))
 
 
 def _squash(eta: Floats) -> Floats:
@@ -66,12 +72,8 @@ def _unsquash(squashed: Floats) -> Floats:
 
 def _statistic(estimator: Estimator, solution: Solution) -> Floats:
     """The correlations, then the copula's parameters, squashed."""
-    structure, data = estimator.structure, estimator.data
-    if structure.margin.parametric:
-        found = _at(structure, data, solution.z)
-    else:
-        found = _correlations(data, np.exp(solution.first.log_H), 0.0)
-    return np.append(found, _squash(solution.z[structure.association]))
+    structure, z = generating(estimator, solution)
+    return np.append(_at(structure, estimator.data, z), _squash(z[structure.association]))
 
 
 def _distances(residuals: Floats, reference: Floats) -> Floats:
@@ -80,10 +82,20 @@ def _distances(residuals: Floats, reference: Floats) -> Floats:
 
 
 def _require_pairs(data: SurvivalData) -> None:
+    if data.lower is not None:
+        raise DataError(
+            "This check needs exact times, and some events are known only to an interval. Rank "
+            "several copulas with copmc.compare instead."
+        )
     if data.events_per_cluster[data.clusters.sizes > 1].sum() < 2 * BANDS:
         raise DataError(
             f"Checking the copula needs at least {2 * BANDS} events in clusters of two or more."
         )
+
+
+def _hypothesis(structure: Structure) -> str:
+    kind = structure.kind
+    return f"The {kind.name}{'' if kind.conditional else ' copula'} fits"
 
 
 def _mirrored(estimate: Floats, refits: Floats, structure: Structure) -> Floats:
@@ -127,7 +139,7 @@ def check_fit(origin: Origin, count: int, seed: np.random.SeedSequence, workers:
     residuals = rows[:, :BANDS] - trend[0] - (rows - own)[:, BANDS:] @ trend[1:]
     distances = _distances(residuals, residuals)
     result = TestResult(
-        hypothesis=f"The {structure.copula.name} copula fits",
+        hypothesis=_hypothesis(structure),
         statistic=float(distances[0]),
         p_value=float((distances >= distances[0]).mean()),
         reference=f"parametric bootstrap, {len(rows) - 1} resamples",
@@ -151,7 +163,7 @@ def check_posterior(
         _distances(rows - simulated.mean(0), simulated) for rows in (observed, simulated)
     )
     result = TestResult(
-        hypothesis=f"The {structure.copula.name} copula fits",
+        hypothesis=_hypothesis(structure),
         statistic=float(own.mean()),
         p_value=float((1 + (others >= own).sum()) / (1 + len(own))),
         reference=f"posterior predictive, {len(own)} draws",

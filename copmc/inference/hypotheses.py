@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from copmc.arrays import Floats
+from copmc.combinations import check_unweighted
 from copmc.data import SurvivalData
 from copmc.errors import DataError, unknown_name
-from copmc.estimation import Estimator, Solution
-from copmc.estimation.parametric import OneStage
+from copmc.estimation import Estimator, Solution, estimator_for
+from copmc.estimation.joint import Joint
 from copmc.estimation.records import Description, Estimate, Origin
 from copmc.inference.resampling import Resampler
-from copmc.numerics.newton import maximise
 from copmc.output import plain
 from copmc.parallel import Workers
 
@@ -69,6 +70,7 @@ def independence_test(
         raise DataError("The model is the independence copula already. Fit another to test it.")
     if estimator.penalty is not None:
         raise DataError("Priors keep θ off its boundary, so this test needs a fit without them.")
+    check_unweighted(origin.prepared.schema, "this test", "Read θ's Wald interval instead.")
     statistic = float(_ratio(estimator, origin.solution)[0])
     result = partial(TestResult, hypothesis="Independence", statistic=statistic)
     if len(structure.kind.parameters) == 1 and structure.saturated:
@@ -110,8 +112,8 @@ def _exceedances(
     estimator, structure = origin.estimator, origin.estimator.structure
     part, z = structure.association, origin.solution.z
     null = estimator.on(structure.independent(), estimator.data).solve(None, z[structure.marginal])
-    floor = np.array([parameter.start for parameter in structure.working[part]])
-    floor[: len(structure.contrast) if structure.saturated else 1] = -30.0
+    floor = structure.independence()
+    floor[floor <= structure.bounds[0][part]] = -30.0
     under_null = replace(origin, solution=replace(origin.solution, z=np.append(null.z, floor)))
     resampler, beyond, done = Resampler(under_null, seed, workers, _ratio), 0, 0
     # A large p-value needs few digits: stop once it is clearly above 5%.
@@ -123,11 +125,37 @@ def _exceedances(
     return beyond, done
 
 
+def level_tests(origin: Origin) -> pd.DataFrame:
+    """Likelihood ratios for each level of nested clusters, against the model without it.
+
+    A level's increment is on its boundary half of the time if the level is not needed. The ratio
+    is always that of one stage, since two stages' has another limit under dependence.
+    """
+    structure, z = origin.estimator.structure, origin.solution.z
+    if not structure.kind.levels:
+        raise DataError("This model has one level of clusters. Use test_independence().")
+    if origin.estimator.penalty is not None:
+        raise DataError("Priors keep θ off its boundary, so this test needs a fit without them.")
+    check_unweighted(origin.prepared.schema, "this test", "Read θ's Wald intervals instead.")
+    estimator, top, rows = origin.estimator, origin.solution, []
+    if not isinstance(estimator, Joint):
+        estimator = estimator_for("one-stage", structure, estimator.data)
+        top = estimator.solve(None, z)
+    for k in range(structure.nested.start, structure.nested.stop):
+        gain = 0.0
+        if not structure.edge(top.z)[k]:
+            null = estimator.varied(held={k: structure.bounds[0][k]}).solve(None, top.z)
+            gain = max(2 * (top.last.value - null.last.value), 0.0)
+        rows.append((gain, _chi_squared_tail(gain, 1) / 2 if gain > 1e-6 else 1.0))
+    index = pd.Index(origin.prepared.schema.cluster_columns, name="level")
+    return pd.DataFrame(rows, index, ["statistic", "p_value"])
+
+
 def covariate_test(
     description: Description,
     estimate: Estimate,
     terms: str | Sequence[str] | None,
-    likelihood: OneStage | None,
+    likelihood: Joint | None,
 ) -> TestResult:
     """A Wald test or, given the likelihood, a likelihood-ratio test."""
     structure, encoder = description.structure, description.schema.covariates
@@ -149,17 +177,8 @@ def covariate_test(
             raise DataError("There are too few clusters to test so many coefficients at once.")
         statistic = float(z[places] @ np.linalg.solve(covariance, z[places]))
     else:
-        lower, upper = (bound.copy() for bound in structure.bounds)
-        lower[places] = upper[places] = 0.0
-        start = np.append(z[structure.marginal], likelihood.association_start(z))
-
-        def idle(at: Floats) -> np.ndarray:
-            held = lower == upper
-            held[structure.association] = structure.idle(at[structure.association])
-            return held
-
-        null = maximise(likelihood.full, start, (lower, upper), structure.names, idle)
-        statistic = max(2 * (estimate.log_likelihood - null.derivatives.value), 0.0)
+        null = likelihood.varied(held=dict.fromkeys(places, 0.0)).solve(None, z).last
+        statistic = max(2 * (estimate.log_likelihood - null.value), 0.0)
     kind = "Wald" if likelihood is None else "likelihood ratio"
     return TestResult(
         hypothesis=f"No effect of {', '.join(names)}",

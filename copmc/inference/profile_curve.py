@@ -7,7 +7,7 @@ import numpy as np
 
 from copmc.arrays import Floats
 from copmc.errors import ConvergenceError, DataError, unknown_name, warn
-from copmc.estimation.parametric import OneStage
+from copmc.estimation.joint import Joint
 from copmc.estimation.records import Estimate
 from copmc.estimation.reported import estimates
 from copmc.inference.profile import Profile
@@ -29,7 +29,7 @@ class ProfileCurve(NamedTuple):
 
 
 def profile_curve(
-    likelihood: OneStage, estimate: Estimate, name: str | None, level: float
+    likelihood: Joint, estimate: Estimate, name: str | None, level: float
 ) -> ProfileCurve:
     structure, names = likelihood.structure, likelihood.structure.names
     if name is None:

@@ -1,12 +1,13 @@
 """Refits to data simulated from a fit: the engine of the bootstrap intervals and tests."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from copmc.arrays import Floats
+from copmc.combinations import check_unweighted
 from copmc.errors import ConvergenceError, warn
 from copmc.estimation import Estimator, Solution
 from copmc.estimation.estimator import RESAMPLE_TOLERANCE
@@ -34,8 +35,11 @@ class _Task:
         structure, truth = self.estimator.structure, self.truth.copy()
         truth[len(truth) - associations.shape[1] :] = associations[number]
         data = self.replicator.draw(generator(self.seed, first + number), truth)
-        if not np.bincount(data.stratum[data.event], minlength=len(structure.margins)).all():
+        events = np.bincount(data.stratum[data.event], minlength=len(structure.margins))
+        if not events.any():
             return None
+        if structure.strata and structure.margin.parametric:
+            structure = replace(structure, empty=tuple(np.flatnonzero(events == 0)))
         estimator, start = self.estimator.on(structure, data), truth[len(truth) - structure.size :]
         try:
             return self.statistic(estimator, estimator.solve(None, start, RESAMPLE_TOLERANCE))
@@ -53,6 +57,7 @@ class Resampler:
         workers: Workers,
         statistic: Statistic = _estimate,
     ) -> None:
+        check_unweighted(origin.prepared.schema, "simulating from the fit")
         (structure, truth), estimator = origin.generating, origin.estimator
         replicator = Replicator(structure, unweighted(estimator.data), tied_times(estimator.data))
         self._task = _Task(estimator, replicator, truth, seed, statistic)

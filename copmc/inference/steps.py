@@ -9,13 +9,15 @@ from copmc.inference.wald import critical_value
 from copmc.likelihood.structure import Structure
 
 
-def baseline_table(structure: Structure, steps: Baseline, z: Floats, level: float) -> pd.DataFrame:
+def baseline_table(
+    structure: Structure, steps: Baseline, z: Floats, level: float, df: float | None
+) -> pd.DataFrame:
     """`structure` has the steps as its margins, and `z` starts with the coefficients."""
     shift = np.zeros(len(z))
     shift[: len(structure.covariates)] = structure.centre / structure.scale
     slopes = steps.slopes - shift[:, None]
     error = np.sqrt(steps.residual**2 + ((steps.covariance @ slopes) * slopes).sum(axis=0))
-    log_values, reach = steps.log_values - shift @ z, critical_value(level) * error
+    log_values, reach = steps.log_values - shift @ z, critical_value(level, df) * error
     times = [margin.knots[:-1] for margin in structure.margins]
     index: pd.Index = pd.Index(np.concatenate(times), name="time")
     if structure.strata:

@@ -4,10 +4,11 @@ Computation uses the working vector z: each stratum's baseline, the coefficients
 scaled covariates, then the copula. It is free of the data's units. Reports use the paper's scale.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +16,20 @@ from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot
 from copmc.copulas import Copula, Independence
 from copmc.copulas.base import INDEPENDENCE
-from copmc.data import Prepared
+from copmc.data import Prepared, SurvivalData
 from copmc.errors import DataError, by_name, unknown_name
+from copmc.likelihood import increments
 from copmc.likelihood.kind import Kind
 from copmc.margins import Margin
 from copmc.output import plain
 from copmc.parameters import Parameter, real
 
 INDEPENDENT = Kind(Independence())
+NO_EVENTS = "the stratum has no events"
+_NO_HAZARD: dict[bool, dict[str, Any]] = {
+    True: {"floor": -32.0, "at_low": NO_EVENTS},
+    False: {"limit": 32.0, "at_high": NO_EVENTS},
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,17 +46,22 @@ class Structure:
     # With as many distinct rows as columns, each working value is one group's own η. Each group
     # can then reach independence by itself.
     saturated: bool
+    empty: tuple[int, ...] = ()  # The strata without events.
 
     @classmethod
     def of(cls, prepared: Prepared, kind: Kind, margin: Margin) -> "Structure":
         data, schema = prepared.data, prepared.schema
         weight = data.subject_weight
         strata = [data.stratum == k for k in range(len(schema.strata_levels))] or [slice(None)]
-        margins = tuple(margin.adapt(data.time[k], data.event[k], weight[k]) for k in strata)
+        margins = tuple(_adapted(margin, data, subjects) for subjects in strata)
         if (rows := data.episodes) is not None:
             # By its share of the subject's time, so that splitting a row changes nothing.
             weight = (rows.stop - rows.start + 1e-300) * data.per_row(weight / (data.time + 1e-300))
         centre, scale = _moments(data.design, weight)
+        if not margin.parametric and not (exposed := _at_risk(data)).all() and exposed.any():
+            # The other rows have no part in the fit, so their covariates must not set its scale.
+            centre, spread = _moments(data.design[exposed], weight[exposed])
+            scale = np.where(np.ptp(data.design[exposed], axis=0) > 0, spread, scale)
         columns: tuple[str, ...] = ()
         contrast, saturated = np.eye(1), True
         if schema.dependence is not None and data.dependence_design is not None:
@@ -66,6 +78,9 @@ class Structure:
             columns,
             contrast,
             saturated,
+            tuple(
+                k for k, rows in enumerate(strata) if schema.strata and not data.event[rows].any()
+            ),
         )
 
     @property
@@ -79,7 +94,9 @@ class Structure:
     @property
     def ratio(self) -> str:
         """What exp(β) is."""
-        return "hazard ratio" if self.margin.proportional else "time ratio"
+        return getattr(
+            self.margin, "ratio", "hazard ratio" if self.margin.proportional else "time ratio"
+        )
 
     @cached_property
     def baselines(self) -> list[slice]:
@@ -109,8 +126,11 @@ class Structure:
     def parameters(self) -> tuple[Parameter, ...]:
         """The parameters as they are reported."""
         found: list[Parameter] = []
-        for margin, stratum in zip(self.margins, self.strata or [None], strict=True):
-            for parameter in margin.parameters:
+        strata = zip(self.margins, self.strata or [None], strict=True)
+        for k, (margin, stratum) in enumerate(strata):
+            for parameter, level in zip(margin.parameters, margin.level, strict=False):
+                if level and k in self.empty:
+                    parameter = replace(parameter, **_NO_HAZARD[_rises(margin)])
                 base, _, index = parameter.name.rstrip("]").partition("[")
                 label = f"{base}[{stratum}, {index}]" if index else f"{base}[{stratum}]"
                 found.append(parameter if stratum is None else replace(parameter, name=label))
@@ -154,11 +174,26 @@ class Structure:
         independent = ends[:groups].all() or ends[len(self.contrast) :].any()
         return ~ends & independent
 
+    def unused(self, z: Floats) -> Booleans:
+        """The working values that have no effect: those, and the shape of a hazard that is 0."""
+        unused = np.zeros(len(z), dtype=bool)
+        if len(z) > self.association.start:
+            unused[self.association] = self.idle(z[self.association])
+        for k in self.empty:
+            place, level = self.baselines[k], self.margins[k].level > 0
+            unused[place] = ~level & (np.abs(z[place][level]) >= 32).all()
+        return unused
+
     def fixed(self, z: Floats) -> Booleans:
         """The working values that have no standard error."""
-        fixed = self.edge(z) != 0
-        fixed[self.association] |= self.idle(z[self.association])
-        return fixed
+        return (self.edge(z) != 0) | self.unused(z)
+
+    def without_hazard(self, z: Floats) -> Floats:
+        """The same values, with a hazard of 0 in each stratum that has no events."""
+        z = z.copy()
+        for k in self.empty:
+            z[self.baselines[k]] = self.margins[k].start(-32.0)
+        return z
 
     def eta(self, association: Value, design: Floats | None) -> list[Value]:
         """The copula's unconstrained parameters: the first for each cluster, if it varies."""
@@ -186,19 +221,33 @@ class Structure:
             A[place, place] = self.contrast
         return A, B, c
 
-    def unconstrained(self, z: Floats) -> Floats:
-        """The reported parameters on their unconstrained scales, along the last axis."""
+    @property
+    def nested(self) -> slice:
+        """The working values that are increments from one level of clusters to the next."""
+        return self.association if self.kind.levels else slice(0, 0)
+
+    def unconstrained(self, z: Floats, shift: Floats | float = 0.0) -> Floats:
+        """The reported parameters on their unconstrained scales, along the last axis.
+
+        `shift` adds to the affine part, and may be infinite.
+        """
         A, B, c = self.affine
-        return z @ A.T + np.exp(z * B.any(axis=0)) @ B.T + c
+        values = z @ A.T + np.exp(z * B.any(axis=0)) @ B.T + c + shift
+        values[..., self.nested] = increments.cumulate(values[..., self.nested])
+        return values
 
     def jacobian(self, z: Floats) -> Floats:
         A, B, _ = self.affine
-        return A + B * np.exp(z * B.any(axis=0))
+        jacobian = A + B * np.exp(z * B.any(axis=0))
+        jacobian[self.nested, self.nested] = increments.slopes(z[self.nested])
+        return jacobian
 
     def from_unconstrained(self, values: Floats) -> Floats:
         A, B, c = self.affine
         # The parameters inside exp(z) are the same on both scales.
-        return np.linalg.solve(A, (values - c - np.exp(values * B.any(axis=0)) @ B.T).T).T
+        z = np.linalg.solve(A, (values - c - np.exp(values * B.any(axis=0)) @ B.T).T).T
+        z[..., self.nested] = increments.separate(z[..., self.nested])
+        return z
 
     def from_params(self, params: Mapping[str, float]) -> Floats:
         """The working vector for a user's values on the paper's scale."""
@@ -224,10 +273,49 @@ class Structure:
         unknown = np.isnan(values)
         values[unknown] = 0.0
         z = self.from_unconstrained(values)
-        unknown[self.association] &= ~self.idle(z[self.association])
+        if np.isnan(z[self.nested]).any():
+            raise DataError(
+                "Dependence can only grow inwards. Give each of "
+                f"{', '.join(self.names[self.nested])} at least the strength of the one before."
+            )
+        z = np.where(self._no_hazard(values), self.without_hazard(z), z)
+        unknown &= ~self.unused(z)
         if unknown.any():
             raise DataError(f"params has no number for {plain(self.names[unknown.argmax()])}.")
         return z
+
+    def _no_hazard(self, values: Floats) -> Booleans:
+        """The baselines of the strata without events whose given level is the end of its range."""
+        found = np.zeros(self.size, dtype=bool)
+        for k in self.empty:
+            place = self.baselines[k]
+            found[place] = (np.abs(values[place][self.margins[k].level > 0]) == 36).all()
+        return found
+
+    def alike(self, eta: Sequence[float | None], association: Floats | None = None) -> Floats:
+        """The copula's working values that give all clusters these η.
+
+        None keeps what `association` has, or else the parameter's usual start.
+        """
+        starts = [parameter.start for parameter in self.working[self.association]]
+        values, groups = (
+            np.array(starts if association is None else association),
+            len(self.contrast),
+        )
+        for k, value in enumerate(eta):
+            if value is not None and k:
+                values[groups + k - 1] = value
+            elif value is not None:
+                values[:groups] = value * (self.saturated | (np.arange(groups) == 0))
+        return values
+
+    def independence(self) -> Floats:
+        """The copula's working values at independence."""
+        parameters = self.kind.parameters
+        eta = [parameter.floor for parameter in parameters]
+        first = self.alike(eta[:1])
+        # Where the first parameter's floor leaves the others no effect, they stay at their starts.
+        return np.where(self.idle(first), first, self.alike(eta))
 
     def independent(self) -> "Structure":
         """The same margins under the independence copula."""
@@ -239,6 +327,40 @@ class Structure:
         for k, parameter in enumerate(self.parameters):
             constrained[..., k] = parameter.constrain(values[..., k])
         return constrained
+
+
+def _rises(margin: Margin) -> bool:
+    """Whether the hazard rises with the baseline's level."""
+    return bool(margin.start(1.0) @ margin.level > 0)
+
+
+def _adapted(margin: Margin, data: SurvivalData, subjects: Booleans | slice) -> Margin:
+    time, event, weight = data.time[subjects], data.event[subjects], data.subject_weight[subjects]
+    try:
+        adapted = margin.adapt(time, event, weight)
+    except DataError:
+        if event.any():
+            raise
+        adapted = margin.adapt(data.time, data.event, data.subject_weight)
+    begin = data.since if data.entry is None else data.entry
+    return adapted if begin is None else adapted.seen_from(begin[subjects].min())
+
+
+def _at_risk(data: SurvivalData) -> Booleans:
+    """The rows of the design whose time, from 0 on, holds some event of their stratum."""
+    stratum, rows = data.per_row(data.stratum), data.episodes
+    start, stop = (data.since, data.time) if rows is None else (rows.start, rows.stop)
+    if start is None:
+        first = np.full(stratum.max() + 1, np.inf)
+        np.minimum.at(first, stratum[data.event], stop[data.event])
+        return stop >= first[stratum]
+    # Complex numbers sort by stratum and then by time.
+    events = np.sort((data.stratum + 1j * data.time)[data.event])
+    before, by_end = (
+        events.searchsorted(stratum + 1j * time, "right")
+        for time in (np.where(start > 0, start, -1.0), stop)
+    )
+    return by_end > before
 
 
 def _moments(design: Floats, weight: Floats) -> tuple[Floats, Floats]:

@@ -49,6 +49,10 @@ class Margin(ABC):
         log_unit = np.average(np.log(time[used]), weights=weight[used]) if used.any() else 0.0
         return self.placed(float(np.exp(log_unit)), self.knots)
 
+    def seen_from(self, time: float) -> Self:
+        """The same for subjects of whom none is at risk before this time."""
+        return self
+
     @property
     @abstractmethod
     def parameters(self) -> tuple[Parameter, ...]: ...

@@ -52,7 +52,8 @@ class Cox(Margin):
         return (np.searchsorted(self.knots[:-1], time, "right"),)
 
     def log_cumulative_hazard(self, z: Value, features: Features, linear: Value) -> Value:
-        return np.append(LOG_ZERO, z)[features[0]] + linear
+        # No covariate, however extreme, lifts a cumulative hazard of 0.
+        return np.where(features[0] > 0, np.append(0.0, z)[features[0]] + linear, LOG_ZERO)
 
     def log_hazard(self, z: Value, features: Features, linear: Value, log_H: Value) -> Value:
         raise DataError("A Cox margin's baseline is a step function, which has no hazard rate.")
@@ -72,13 +73,15 @@ class InterpolatedCox(Cox):
         times, values = np.append(0.0, self.knots[:-1]), np.append(0.0, np.exp(z))
         back = max(len(times) - 11, 0)
         rate = (values[-1] - values[back]) / max(self.knots[-1] - times[back], 1e-100)
+        rate = max(rate, 1e-150)  # A stratum may have no events.
         return np.append(times, times[-1] + 1e100 / rate), np.append(values, values[-1] + 1e100)
 
     def features(self, time: Floats) -> Features:
         return (time,)
 
     def log_cumulative_hazard(self, z: Value, features: Features, linear: Value) -> Value:
-        return np.log(np.interp(features[0], *self._line(z))) + linear
+        return np.log(np.interp(features[0], *self._line(z)) + 1e-300) + linear
 
     def time_at(self, z: Floats, log_H: Floats, linear: Floats) -> Floats:
-        return np.interp(np.exp(log_H - linear), *self._line(z)[::-1])
+        times = np.interp(np.exp(log_H - linear), *self._line(z)[::-1])
+        return times if len(z) else times + np.inf

@@ -18,7 +18,7 @@ class PiecewiseExponential(Margin):
 
     Give the number of `pieces` (20 by default), which are cut at quantiles of the event times,
     or the inner `cuts`. An event on a cut belongs to the later piece. A piece without events
-    joins its neighbour, and the report says so.
+    has a hazard of 0. One with nobody at risk joins its neighbour, and the report says so.
     """
 
     name = "piecewise_exponential"
@@ -39,26 +39,34 @@ class PiecewiseExponential(Margin):
 
     def adapt(self, time: Floats, event: Booleans, weight: Floats) -> Self:
         margin = super().adapt(time, event, weight)
+        if self.cuts is not None:
+            return margin._keeping(self.knots < time.max())
         if not event.any():
             return margin
         levels = np.arange(1, self.pieces) / self.pieces
-        cuts = self.knots
-        if self.cuts is None:
-            cuts = weighted_quantiles(time[event], weight[event], levels)
+        margin.knots = cuts = weighted_quantiles(time[event], weight[event], levels)
         before = np.searchsorted(np.sort(time[event]), cuts)
-        # A piece needs an event, and the last one some time at risk as well.
+        # Tied times repeat a quantile. The last piece needs some time at risk as well.
         usable = (np.diff(before, prepend=0) > 0) & (before < event.sum()) & (cuts < time.max())
-        margin.knots = cuts[usable]
+        return margin._keeping(usable)
+
+    def seen_from(self, time: float) -> Self:
+        return self._keeping(self.knots > time)
+
+    def _keeping(self, usable: Booleans) -> Self:
+        margin = self.placed(self.unit, self.knots[usable])
         if not usable.all():
+            reason = "tied times or a lack of events"
+            reason = reason if self.cuts is None else "a lack of subjects at risk"
             margin.note = (
                 f"The baseline has {margin.size} pieces, not {self.pieces}: the others would "
-                "have been empty, through tied times or a lack of events."
+                f"have been empty, through {reason}."
             )
         return margin
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        empty = "the piece has no events"  # As can happen in a resample.
+        empty = "the piece has no events"
         return tuple(Parameter(f"lambda[{k}]", floor=-32.0, at_low=empty) for k in range(self.size))
 
     @property

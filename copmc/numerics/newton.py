@@ -26,11 +26,14 @@ def maximise(
     names: Sequence[str],
     idle: Callable[[Floats], Booleans] | None = None,
     tolerance: float = 1e-6,
+    *,
+    height_only: bool = False,
 ) -> Maximum:
     """A local maximum. `idle` marks the parameters that have no effect at a point.
 
     The search ends where the function is concave and the Newton step is shorter than `tolerance`
-    standard errors. It then takes that step, which squares the error.
+    standard errors. It then takes that step, which squares the error. With `height_only` it also
+    ends on a plateau, where the maximum has a value but no place.
     """
     lower, upper = bounds
     bounded = np.isfinite(lower)
@@ -42,6 +45,7 @@ def maximise(
             "or covariates, or try another margin."
         )
     radius, stretch, last = 3.0, np.ones(len(z)), np.zeros(len(z))
+    heights = [here.value]
     with Progress("Fitting") as progress:
         for _ in range(_MAX_STEPS):
             free = ~(((z <= lower) & (here.gradient <= 0)) | ((z >= upper) & (here.gradient >= 0)))
@@ -60,6 +64,8 @@ def maximise(
             settled = (short & curved) | flat | ~free
             if concave and gain < tolerance**2 and settled.all():
                 return Maximum(np.clip(z + step, lower, upper), here)
+            if height_only and len(heights) > 8 and here.value - heights[-8] < 1e-6:
+                return Maximum(z, here)
 
             # On a log scale the way to a boundary is a series of unit steps, so these are doubled.
             stretch = np.where(bounded & (step * last > 0.4), 2 * stretch, 1.0)
@@ -76,8 +82,11 @@ def maximise(
             else:
                 break
             z, here, radius = moved, there, max(radius, 0.25)
+            heights.append(here.value)
             progress.advance()
-    raise _failure(z - first, last, bounded, names)
+    if height_only and np.abs(here.gradient[free]).max(initial=0) < 1e-4:
+        return Maximum(z, here)
+    raise _failure(z - first, last, bounded, names, here, free)
 
 
 def _finite(at: Derivatives) -> bool:
@@ -101,11 +110,17 @@ def _newton_step(at: Derivatives, free: Booleans) -> tuple[Floats, bool]:
 
 
 def _failure(
-    travel: Floats, step: Floats, bounded: Booleans, names: Sequence[str]
+    travel: Floats,
+    step: Floats,
+    bounded: Booleans,
+    names: Sequence[str],
+    at: Derivatives,
+    free: Booleans,
 ) -> ConvergenceError:
     distance = np.abs(travel) * ~bounded
     running = distance.max(initial=0) > 10
-    size = distance if running else np.abs(step)
+    flat = None if running else _flat_direction(at, free)
+    size = distance if running else np.abs(step if flat is None else flat)
     culprits = ", ".join(
         name for name, value in zip(names, size, strict=True) if value >= 0.2 * size.max()
     )
@@ -115,7 +130,27 @@ def _failure(
             "This happens when a covariate separates the events from the rest, or the times do "
             "not vary. Simplify the model, or give priors= in a one-stage fit."
         )
+    if flat is not None:
+        return flat_likelihood(culprits)
     return ConvergenceError(
         f"No maximum was found: the data do not determine {culprits}. Simplify the model, or "
         "give priors= in a one-stage fit."
     )
+
+
+def flat_likelihood(names: str) -> ConvergenceError:
+    return ConvergenceError(
+        f"The likelihood is flat: the data do not determine {names}, since all values fit equally "
+        "well. Simplify the model, or give priors= in a one-stage fit."
+    )
+
+
+def _flat_direction(at: Derivatives, free: Booleans) -> Floats | None:
+    """A direction with neither slope nor curvature, if there is one."""
+    if not free.any():
+        return None
+    values, vectors = np.linalg.eigh(at.hessian[np.ix_(free, free)])
+    direction = np.zeros(len(free))
+    direction[free] = vectors[:, np.abs(values).argmin()]
+    level = max(np.abs(values).min(), abs(direction @ at.gradient)) < 1e-9 * at.magnitude
+    return direction if level else None

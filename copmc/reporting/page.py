@@ -60,8 +60,11 @@ def _safe(text: str) -> str:
 
 
 def _columns(schema: Schema) -> str:
+    clusters = f"Cluster: {', '.join(schema.cluster_columns)}."
+    if schema.event is None:
+        return f"Event between {schema.lower} and {schema.upper}. {clusters}"
     event = schema.event + ("" if schema.event_value is None else f" = {schema.event_value}")
-    return f"Time: {schema.time}. Event: {event}. Cluster: {schema.cluster}."
+    return f"Time: {schema.time}. Event: {event}. {clusters}"
 
 
 def _figure(exhibit: Exhibit) -> str:

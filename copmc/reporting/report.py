@@ -27,15 +27,20 @@ def _facts(description: Description) -> list[str]:
     sizes = f"{counts['smallest']:,}"
     if counts["largest"] > counts["smallest"]:
         sizes += f" to {counts['largest']:,}"
+    unit = "periods at risk" if schema.recurrent else "subjects"
     facts = [
-        f"{counts['subjects']:,} subjects, {counts['events']:,} events, "
+        f"{counts['subjects']:,} {unit}, {counts['events']:,} events, "
         f"{counts['clusters']:,} clusters of size {sizes}"
     ]
     options = {
-        f"{counts['rows']:,} counting-process rows": schema.start,
+        f"{counts['rows']:,} counting-process rows": schema.subject,
+        "events known only to an interval": schema.upper,
+        f"times rounded up to a multiple of {schema.resolution or 0:g}": schema.resolution,
+        f"{' inside '.join(schema.cluster_columns[::-1])}": schema.inner or None,
         f"delayed entry at {schema.entry}": schema.entry,
         f"{len(schema.strata_levels)} strata of {schema.strata}": schema.strata,
-        f"clusters weighted by {schema.weights}": schema.weights,
+        f"clusters counted {schema.weights} times": schema.weights,
+        f"sampling weights {schema.sampling_weights}": schema.sampling_weights,
     }
     used = [text for text, column in options.items() if column is not None]
     return [*facts, "With " + "; ".join(used)] if used else facts
@@ -71,13 +76,14 @@ def _tables(
             ratios = np.exp(effects[["estimate", *limits]]).map(number)
         if "p_value" in effects:
             ratios["p (Wald)"] = effects["p_value"].map(p_value)
-        tables.append(ratios.rename(columns=limits | {"estimate": structure.ratio}))
+        name = "conditional " * structure.kind.conditional + structure.ratio
+        tables.append(ratios.rename(columns=limits | {"estimate": name}))
     if structure.kind.parameters:
         table = dependence.map(number).rename_axis(None)
         if not structure.dependence:
-            table = (
-                table.iloc[:, 3:].set_axis(["Kendall's tau"]).rename(columns={"tau": "estimate"})
-            )
+            labels = [f"Kendall's tau, {words}" for words in structure.kind.levels]
+            table = table.iloc[:, 3:].set_axis(labels or ["Kendall's tau"])
+            table = table.rename(columns={"tau": "estimate"})
         names = [limits.get(name.rpartition("_")[2], name) for name in table.columns]
         tables.append(table.set_axis(names, axis=1))
     return tables
@@ -100,15 +106,20 @@ def _advice(description: Description, estimate: Estimate, dependence: pd.DataFra
     if not description.structure.kind.parameters or estimate.penalised:
         return []
     clusters, tau = description.counts["clusters"], dependence["tau"]
-    how = 'confint(method="bootstrap") or --intervals bootstrap'
-    large = description.counts["subjects"] >= 5 * clusters
-    enough = 2000 if large and not description.structure.margin.parametric else 500
-    if estimate.method == "two-stage" and clusters < (enough if tau.max() > 0.15 else 100):
+    cox, staged = not description.structure.margin.parametric, estimate.method == "two-stage"
+    bootstrap = 'confint(method="bootstrap") or --intervals bootstrap'
+    profile = 'confint(method="profile") or --intervals profile'
+    enough = 2000 if cox and description.counts["subjects"] >= 5 * clusters else 500
+    if description.schema.sampling_weights is not None:
+        return []
+    if staged and clusters < (enough if tau.max() > 0.15 else 100):
+        remedy = f'fit(method="one-stage") with a profile interval, or {bootstrap}'
         return [
-            "With this many clusters and this dependence, two-stage Wald intervals can cover too "
-            f"seldom, above all for theta, which is biased towards independence. Prefer {how}."
+            "With this many clusters and this dependence, the two-stage theta is biased towards "
+            f"independence, and its Wald interval can cover too seldom. Prefer {remedy}."
         ]
     if not (dependence["tau_lower"] > tau / 4).all():
+        how = bootstrap if staged else profile
         return [f"The dependence is near a boundary, where Wald intervals are poor. Prefer {how}."]
     return []
 
@@ -136,12 +147,14 @@ def fit_report(
     kind = "penalised (MAP) " if estimate.penalised else ""
     stages = estimate.method + ("" if structure.margin.parametric else " semiparametric")
     likelihood = f"Log-likelihood {estimate.log_likelihood:.3f}"
-    if not structure.margin.parametric:
+    if description.schema.sampling_weights is not None:
+        likelihood = f"Weighted pseudo-log-likelihood {estimate.log_likelihood:.3f}"
+    elif not structure.margin.parametric and estimate.method == "two-stage":
         likelihood += " without the marginal densities"
     elif np.isnan(aic):
         likelihood += " at the estimate, which is not its maximum"
     else:
-        likelihood += f", AIC {aic:.3f}"
+        likelihood += f", AIC {aic:.3f}" + " (among Cox fits)" * (not structure.margin.parametric)
     return Report(
         f"{model_name(structure)}: {kind}{stages} fit",
         [*_facts(description), likelihood, f"Standard errors from {_errors(structure, estimate)}"],

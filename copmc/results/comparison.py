@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from copmc.combinations import check_unweighted
 from copmc.errors import DataError
 from copmc.results.fit import Fit
 
@@ -13,7 +14,8 @@ from copmc.results.fit import Fit
 def compare(fits: Sequence[Any] | Mapping[str, Any]) -> pd.DataFrame:
     """Rank fits, given as a list or by name. The best is first.
 
-    One-stage fits are ranked by AIC. Two-stage fits can be ranked only among copulas on the very
+    One-stage fits, of copulas and frailties alike, are ranked by AIC, and those with Cox margins
+    only among themselves. Two-stage fits can be ranked only among copulas on the very
     same first stage, by the second stage's likelihood with a charge for each parameter, which is
     a guide and not a true AIC. Posteriors from `Model.sample` are ranked by leaving out clusters
     (`arviz.compare`). Anything else is refused, since its likelihoods are not comparable.
@@ -43,7 +45,8 @@ def compare(fits: Sequence[Any] | Mapping[str, Any]) -> pd.DataFrame:
     name = "aic" if items[0].method == "one-stage" else "pseudo_aic"
     table[name] = 2 * (table["parameters"] - table["log_likelihood"])
     table["difference"] = table[name] - table[name].min()
-    table["kendall_tau"] = [np.nan if f._structure.dependence else f.kendall_tau for f in items]
+    taus = (fit.kendall_tau for fit in items)
+    table["kendall_tau"] = [tau if isinstance(tau, float) else np.nan for tau in taus]
     table["warnings"] = [len(fit.warnings) for fit in items]
     return table.sort_values(name, kind="stable")
 
@@ -65,6 +68,14 @@ def _different_data() -> DataError:
     )
 
 
+def _baselines(fit: Fit) -> tuple[Any, ...] | None:
+    """What fixes the jumps of a Cox baseline, which no criterion counts."""
+    structure = fit._structure
+    if structure.margin.parametric:
+        return None
+    return repr(structure.margin), fit._description.schema.strata, structure.strata
+
+
 def _check_comparable(fits: list[Fit]) -> None:
     if len({fit._description.fingerprint for fit in fits}) > 1:
         raise _different_data()
@@ -72,6 +83,14 @@ def _check_comparable(fits: list[Fit]) -> None:
         raise DataError(
             "A fit with priors does not maximise the likelihood, so it has no AIC. Compare fits "
             "without priors, or posteriors from Model.sample."
+        )
+    for fit in fits:
+        check_unweighted(fit._description.schema, "a ranking", "Test terms with test_covariates().")
+    if len({_baselines(fit) for fit in fits}) > 1:
+        raise DataError(
+            "These likelihoods are not comparable: a Cox baseline has a parameter for each event "
+            "time of each stratum. Compare Cox fits with the same strata and rule for ties among "
+            'themselves, or use margin="spline" for all.'
         )
     if all(fit.method == "one-stage" for fit in fits):
         return
@@ -85,8 +104,8 @@ def _check_comparable(fits: list[Fit]) -> None:
     if not same or not all(np.allclose(z, margins[0], atol=1e-7) for z in margins):
         raise DataError(
             "These likelihoods are not comparable: a two-stage fit does not maximise the full "
-            "likelihood, and a Cox fit leaves out the marginal densities. Compare one-stage fits "
-            '(margin="spline" is flexible), or two-stage fits that differ in the copula alone.'
+            'likelihood. Compare fits with method="one-stage", or two-stage fits that differ in '
+            "the copula alone."
         )
 
 
@@ -98,4 +117,4 @@ def _compare_posteriors(names: list[str], posteriors: list[Any]) -> pd.DataFrame
     clusters = [posterior["constant_data"]["cluster_of"] for posterior in posteriors]
     if not all(np.array_equal(values, clusters[0]) for values in clusters):
         raise DataError("These posteriors have different clusters, or rows in a different order.")
-    return az.compare(dict(zip(names, posteriors, strict=True)))
+    return az.compare(dict(zip(names, posteriors, strict=True)), round_to="none")

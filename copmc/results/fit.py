@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from math import erfc, sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from copmc.combinations import check_unweighted
 from copmc.data import to_table
 from copmc.errors import DataError, check_level, unknown_name, whole_number
 from copmc.estimation.baseline import Baseline
-from copmc.estimation.parametric import OneStage
+from copmc.estimation.joint import Joint
 from copmc.estimation.records import Description, Estimate, Origin
 from copmc.estimation.reported import estimates, pinned
 from copmc.inference import goodness, hypotheses, wald
@@ -28,7 +28,7 @@ from copmc.parallel import Workers
 from copmc.reporting.report import Report, fit_report
 from copmc.results.result import Result
 from copmc.simulation import Replicator, Seed, generator, seed_sequence
-from copmc.simulation.replicates import tied_times
+from copmc.simulation.replicates import assumptions, tied_times
 from copmc.storage import saving
 
 if TYPE_CHECKING:
@@ -74,8 +74,14 @@ class Fit(Result):
         return pd.Series(np.sqrt(np.diag(self.cov)), index=self._structure.names, name="se")
 
     @property
+    def df(self) -> pd.Series:
+        """The degrees of freedom of each t reference. Infinite unless the variance is robust."""
+        df = np.inf if self._estimate.df is None else self._estimate.df
+        return pd.Series(df, index=self._structure.names, name="df").mask(self.se.isna())
+
+    @property
     def log_likelihood(self) -> float:
-        """Eq. (3) at the estimate. With a Cox margin the marginal densities are left out."""
+        """Eq. (3) at the estimate. A two-stage Cox fit leaves out the marginal densities."""
         return self._estimate.log_likelihood
 
     @property
@@ -85,9 +91,11 @@ class Fit(Result):
 
     @property
     def kendall_tau(self) -> float | pd.Series:
-        """Kendall's τ between two cluster mates, for each group if the dependence varies."""
+        """Kendall's τ between two cluster mates, for each group or level if there are several."""
         tau = self.dependence()["tau"]
-        return tau if self._structure.dependence else float(tau.iloc[0])
+        return (
+            tau if self._structure.dependence or self._structure.kind.levels else float(tau.iloc[0])
+        )
 
     @property
     def method(self) -> str:
@@ -96,7 +104,7 @@ class Fit(Result):
 
     @property
     def variance(self) -> str:
-        """`"model"`, `"sandwich"` or `"jackknife"`."""
+        """`"model"`, `"sandwich"`, `"robust"` or `"jackknife"`."""
         return self._estimate.variance
 
     @property
@@ -109,18 +117,21 @@ class Fit(Result):
 
         A fit with priors has no p-values.
         """
+        estimate = self._estimate
         table = pd.concat([self.params, self.se, self.confint(level)], axis=1)
-        scores = (table["estimate"] / table["se"]).abs()
-        effects = scores[scores.index.str.startswith(("beta[", "dependence["))]
-        tested = effects.drop("dependence[Intercept]", errors="ignore")
-        tested = tested[:0] if self._estimate.penalised else tested
-        table["p_value"] = tested.map(lambda score: erfc(score / sqrt(2))).astype(float)
+        scores = (table["estimate"] / table["se"]).to_numpy()
+        tested = table.index.str.startswith(("beta[", "dependence[")) & (not estimate.penalised)
+        tested &= table.index != "dependence[Intercept]"
+        table["p_value"] = np.where(tested, wald.p_values(scores, estimate.df), np.nan)
+        if estimate.df is not None:
+            table["df"] = self.df
         return self._with_ratios(table)
 
     def dependence(self, *, level: float = 0.95) -> pd.DataFrame:
-        """θ and Kendall's τ with Wald intervals, in a row for each group of `dependence=`."""
-        estimate = self._estimate
-        ensemble = Delta(self._structure, estimate.z, estimate.covariance)
+        """θ and Kendall's τ with Wald intervals, for each group of `dependence=` or each level."""
+        estimate, structure = self._estimate, self._structure
+        df = estimate.least_df(structure.association)
+        ensemble = Delta(structure, estimate.z, estimate.covariance, df=df)
         return dependence_table(self._description, ensemble, level)
 
     def confint(
@@ -151,7 +162,7 @@ class Fit(Result):
                 raise unknown_name("parameter", name, structure.names)
         said: tuple[str, ...] = ()
         if method == "wald":
-            rows = wald.wald_intervals(structure, estimate.z, estimate.covariance, level)
+            rows = wald.wald_intervals(structure, estimate, level)
         elif method == "profile":
             likelihood = self._likelihood("a profile interval")
             chosen = [structure.names.index(name) for name in names]
@@ -173,10 +184,10 @@ class Fit(Result):
         return table
 
     def baseline_cumulative_hazard(self, *, level: float = 0.95) -> pd.DataFrame:
-        """A Cox fit's Λ at each event time where every covariate is 0, with its sandwich error."""
+        """A Cox fit's Λ at each event time where every covariate is 0, with its error."""
         if self._steps is None:
             raise DataError("Only a Cox margin has a step baseline. Use predict_survival_function.")
-        return baseline_table(*self._steps, self._estimate.z, level)
+        return baseline_table(*self._steps, self._estimate.z, level, self._ensemble.df)
 
     def test_independence(
         self,
@@ -198,6 +209,13 @@ class Fit(Result):
         seed = int(self._description.fingerprint, 16) if random_seed is None else random_seed
         workers = Workers(cores, scheduler, progressbar)
         return hypotheses.independence_test(origin, method, count, seed_sequence(seed), workers)
+
+    def test_levels(self) -> pd.DataFrame:
+        """Whether each level of nested clusters is needed: a row with `statistic` and `p_value`.
+
+        The test is a one-stage likelihood ratio that allows for the boundary.
+        """
+        return hypotheses.level_tests(self._origin_for("this test"))
 
     def test_covariates(
         self, terms: str | Sequence[str] | None = None, *, method: str = "wald"
@@ -232,7 +250,9 @@ class Fit(Result):
         drawn = Replicator(structure, origin.prepared.data, tied_times(origin.prepared.data)).draw(
             rng, z
         )
-        return to_table(origin.prepared, drawn.time, drawn.event)
+        table = to_table(origin.prepared, drawn)
+        table.attrs["assumptions"] = assumptions(origin.prepared.data)
+        return table
 
     def plot_profile(
         self, parameter: str | None = None, *, level: float = 0.95, ax: "Axes | None" = None
@@ -269,7 +289,8 @@ class Fit(Result):
 
     @property
     def _is_mle(self) -> bool:
-        return self.method == "one-stage" and not self._estimate.penalised
+        weighted = self._description.schema.sampling_weights is not None
+        return self.method == "one-stage" and not (self._estimate.penalised or weighted)
 
     @property
     def _steps(self) -> tuple[Structure, Baseline] | None:
@@ -278,10 +299,12 @@ class Fit(Result):
     @cached_property
     def _ensemble(self) -> Delta:
         estimate = self._estimate
+        df = estimate.least_df(self._structure.marginal)
         if self._steps is None:
-            return Delta(self._structure, estimate.z, estimate.covariance)
+            return Delta(self._structure, estimate.z, estimate.covariance, df=df)
         structure, steps = self._steps
-        return Delta(structure, np.append(steps.log_values, estimate.z), estimate.covariance, steps)
+        z = np.append(steps.log_values, estimate.z)
+        return Delta(structure, z, estimate.covariance, steps, df)
 
     def _check(
         self, resamples: int, random_seed: Seed, workers: Workers | None = None
@@ -294,12 +317,13 @@ class Fit(Result):
         assert self._origin is not None
         return self._origin
 
-    def _likelihood(self, purpose: str) -> OneStage:
+    def _likelihood(self, purpose: str) -> Joint:
+        check_unweighted(self._description.schema, purpose)
         if not self._is_mle:
             raise DataError(
                 f"This fit does not maximise the full likelihood, which {purpose} needs. Use a "
                 "one-stage fit without priors, or the Wald or bootstrap method."
             )
         estimator = self._origin_for(purpose).estimator
-        assert isinstance(estimator, OneStage)
+        assert isinstance(estimator, Joint)
         return estimator

@@ -16,7 +16,7 @@ from copmc.errors import DataError
 from copmc.estimation.baseline import Baseline
 from copmc.estimation.records import Description, Estimate
 from copmc.estimation.variance import VARIANCES
-from copmc.likelihood.kind import Kind
+from copmc.likelihood import kinds
 from copmc.likelihood.structure import Structure
 from copmc.output import PathLike, plain
 from copmc.storage.saving import FORMAT, VERSION, checksum
@@ -63,7 +63,7 @@ def read(path: PathLike, copula: copulas.Copula | None) -> SavedFit | SavedPoste
             f"({VERSION}). Upgrade copmc."
         )
     try:
-        _require(version == VERSION, "version")
+        _require(version in range(1, VERSION + 1), "version")
         _require(document["checksum"] == checksum(document), "checksum")
         return _result(document, copula)
     except _NeedsCopulaError as error:
@@ -113,8 +113,9 @@ def _description(document: dict[str, Any], copula: copulas.Copula | None) -> Des
     columns = schema.covariates.columns
     dependence = () if schema.dependence is None else schema.dependence.columns
     count = max(len(dependence), 1)
+    family = _copula(model["copula"], copula)
     structure = Structure(
-        Kind(_copula(model["copula"], copula)),
+        kinds.choose(family, model["copula"].get("frailty"), schema.cluster_columns),
         tuple(placed),
         schema.strata_levels,
         columns,
@@ -123,7 +124,9 @@ def _description(document: dict[str, Any], copula: copulas.Copula | None) -> Des
         dependence,
         _array(model, "contrast", count, count),
         expect(model["saturated"], bool),
+        tuple(expect(k, int) for k in model.get("empty_strata", ())),
     )
+    _require(set(structure.empty) <= set(range(len(placed))), "empty strata")
     _require((structure.scale > 0).all() and structure.size < 5_000, "scale")
     groups = _texts(model["groups"])
     _require(len(groups) == 1 or (groups and dependence), "groups")
@@ -155,6 +158,7 @@ def _result(document: dict[str, Any], copula: copulas.Copula | None) -> SavedFit
         _array(stored, "reported_covariance", size, size, finite=False),
         float(stored["log_likelihood"]),
         _texts(stored["warnings"]),
+        None if stored.get("df") is None else _array(stored, "df", size),
     )
     _require(document["kind"] == "fit" and estimate.method in METHODS, "kind")
     _require(
@@ -167,7 +171,7 @@ def _result(document: dict[str, Any], copula: copulas.Copula | None) -> SavedFit
 def _steps(stored: dict[str, Any], structure: Structure) -> tuple[Structure, Baseline]:
     knots = [_array({"knots": part}, "knots", -1) for part in stored["knots"]]
     _require(len(knots) == len(structure.margins), "knots")
-    _require(all(len(part) > 1 and (np.diff(part) >= 0).all() for part in knots), "knots")
+    _require(all(len(part) and (np.diff(part) >= 0).all() for part in knots), "knots")
     count, size = sum(len(part) - 1 for part in knots), structure.size
     grid = _array(stored, "grid", -1).astype(np.intp)
     baseline = Baseline(
@@ -179,4 +183,4 @@ def _steps(stored: dict[str, Any], structure: Structure) -> tuple[Structure, Bas
         _array(stored, "correlation", len(grid), len(grid)),
     )
     placed = tuple(structure.margin.placed(1.0, part) for part in knots)
-    return replace(structure, margins=placed), baseline
+    return replace(structure, margins=placed, empty=()), baseline

@@ -17,7 +17,7 @@ from copmc.estimation.reported import estimates
 from copmc.likelihood.structure import Structure
 from copmc.output import PathLike, atomic_path
 
-FORMAT, VERSION = "copmc-fit", 1
+FORMAT, VERSION = "copmc-fit", 2
 
 
 def _plain(value: Any) -> Any:
@@ -43,7 +43,9 @@ def _model(description: Description) -> dict[str, Any]:
         "copula": {
             "name": structure.copula.name,
             "custom": copulas.FAMILIES.get(structure.copula.name) is not type(structure.copula),
+            "frailty": structure.kind.options["frailty"],
         },
+        "empty_strata": structure.empty,
         "margin": {"name": structure.margin.name, "options": structure.margin.options},
         "baselines": [{"unit": margin.unit, "knots": margin.knots} for margin in structure.margins],
         "centre": structure.centre,

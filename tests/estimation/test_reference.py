@@ -11,12 +11,15 @@ from tests.shared import SHARED, needs_shared
 pytestmark = needs_shared
 
 
-def cases(name):
-    path = SHARED / "reference" / name
-    stored = json.loads(path.read_text()) if path.exists() else []
+def cases(*names):
+    paths = [SHARED / "reference" / name for name in names]
+    stored = [json.loads(path.read_text()) for path in paths if path.exists()]
+    found = [
+        case for part in stored for case in (part["cases"] if isinstance(part, dict) else part)
+    ]
     return [
-        pytest.param(case, id=f"{k}-{case['data']}-{case['model']['copula']}")
-        for k, case in enumerate(stored["cases"] if isinstance(stored, dict) else stored)
+        pytest.param(case, id=f"{k}-{case['data']}-{case['model'].get('copula')}")
+        for k, case in enumerate(found)
     ]
 
 
@@ -27,7 +30,9 @@ def table(name):
 
 def model(case):
     margin = copmc.margins.FAMILIES[case["model"]["margin"]](**case.get("margin_options", {}))
-    return copmc.Model(table(case["data"]), **case["model"] | {"margin": margin})
+    rows = table(case["data"])
+    rows = rows.query(case["rows"]) if "rows" in case else rows
+    return copmc.Model(rows, **case["model"] | {"margin": margin})
 
 
 @pytest.mark.parametrize("case", cases("likelihoods.json"))
@@ -37,39 +42,46 @@ def test_likelihood(case):
     assert found == pytest.approx(case["log_likelihood"], rel=tolerance)
 
 
-@pytest.mark.filterwarnings("ignore:This is a local maximum")
-@pytest.mark.parametrize("case", cases("fits.json"))
-def test_fit(case):
-    built, cox = model(case), case["model"]["margin"] == "cox"
-    fit = built.fit(method=case["method"], variance="sandwich" if cox else "model")
+def agrees(fit, case):
     assert list(fit.params.index) == list(case["estimate"])
     for name, value in case["estimate"].items():
         error = case.get("se", {}).get(name)
         assert abs(fit.params[name] - value) <= (0.01 * error if error else 1e-4 * abs(value))
         assert error is None or fit.se[name] == pytest.approx(error, rel=0.01)
     assert fit.log_likelihood == pytest.approx(case["log_likelihood"], abs=1e-3)
+
+
+def is_lower_peak(case):
+    several = case["model"]["copula"] in ("pvf", "inverse_gaussian")
+    return several and case["data"] == "insem.csv" and case["method"] == "one-stage"
+
+
+@pytest.mark.parametrize("case", cases("fits.json"))
+def test_fit(case):
+    built, cox = model(case), case["model"]["margin"] == "cox"
+    if is_lower_peak(case):
+        own = {k: v for k, v in case["estimate"].items() if k in ("theta", "alpha")}
+        with pytest.warns(copmc.FitWarning, match="This is a local maximum"):
+            fit = built.fit(initial=own)
+    else:
+        fit = built.fit(method=case["method"], variance="sandwich" if cox else "model")
+    agrees(fit, case)
     assert built.log_likelihood(fit.params) == pytest.approx(fit.log_likelihood, abs=1e-7)
     if "se_jackknife" in case:
         errors = built.fit(method=case["method"], variance="jackknife").se
         assert errors.to_dict() == pytest.approx(case["se_jackknife"], rel=0.01)
 
 
-def test_the_pvf_reference_is_a_local_maximum():
-    """The family holds Gumbel as a limit, and Gumbel's own reference fit is 15 higher."""
-    columns = {"time": "Time", "event": "Status", "cluster": "Herd", "covariates": "Heifer"}
-    pvf, gumbel = (copmc.Model(table("insem.csv"), **columns, copula=c) for c in ("pvf", "gumbel"))
-    with pytest.warns(
-        copmc.FitWarning, match=r"higher by 15.*initial=dict\(theta=148.4, alpha=0.6225\)"
-    ):
-        pvf.fit()
-    higher = pvf.fit(initial={"theta": 148.4, "alpha": 0.6225})
-    assert higher.log_likelihood > gumbel.fit().log_likelihood
+@pytest.mark.filterwarnings("ignore:The log-likelihood has another local maximum")
+@pytest.mark.parametrize("case", cases("highest-maxima.json"))
+def test_the_highest_peak_is_reported_and_the_other_named(case):
+    fit = model(case).fit()
+    agrees(fit, case)
+    assert "another local maximum, lower by" in " ".join(fit.report().split())
 
 
-def test_the_inverse_gaussian_reference_is_a_local_maximum():
-    columns = {"time": "Time", "event": "Status", "cluster": "Herd", "covariates": "Heifer"}
-    built = copmc.Model(table("insem.csv"), **columns, copula="inverse_gaussian")
-    with pytest.warns(copmc.FitWarning, match=r"local maximum.*initial=dict\(theta=54.6\)"):
-        nearest = built.fit()
-    higher = built.fit(initial={"theta": 54.6})
-    assert built.log_likelihood(higher.params) > nearest.log_likelihood + 0.01
+@pytest.mark.parametrize(
+    "case", [p for p in cases("extended-fits.json") if p.values[0]["model"]["margin"] == "cox"]
+)
+def test_cox_margins_in_one_stage(case):
+    agrees(model(case).fit(method=case["method"]), case)

@@ -41,12 +41,12 @@ def test_a_value_without_weight_is_left_out():
 
 @examples
 @given(rows(st.booleans()), st.sampled_from([{"pieces": 7}, {"cuts": [1, 2.5, 3, 12, 20]}]))
-def test_no_piece_is_empty(pairs, options):
+def test_every_piece_has_time_at_risk_and_those_we_cut_have_events(pairs, options):
     time, event = np.array([*pairs, (5, True)], float).T
     asked = PiecewiseExponential(**options)
     margin = asked.adapt(time, event > 0, np.ones(len(time)))
     exposure, piece = margin.features(time)
-    assert (np.bincount(piece, event, margin.size) > 0).all()
+    assert "cuts" in options or (np.bincount(piece, event, margin.size) > 0).all()
     assert (exposure.sum(axis=1) > 0).all()
     assert (margin.note is None) == (margin.size == asked.pieces)
 

@@ -42,6 +42,8 @@ def test_a_posterior_opens(tmp_path):
 
 def test_a_study_opens(tmp_path):
     folder = shutil.copytree(STORED / "v1-study", tmp_path / "study")
-    expected = pd.read_csv(STORED / "v1-study-summary.csv")
+    expected = pd.read_csv(STORED / "v1-study-summary.csv", dtype={"error": str}).fillna(
+        {"error": ""}
+    )
     found = copmc.study.summary(folder)
     pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)

@@ -72,7 +72,7 @@ def test_a_generator_of_ones_own_is_given_back(tmp_path):
     [
         (lambda text: text[:500], "not JSON"),
         (lambda text: "[1]", "not a saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer.*Upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer.*Upgrade"),
         (lambda text: text.replace('"z": [', '"z": [1, '), "damaged"),
         (lambda text: text.replace("scale(x)", "__import__('os').getcwd()"), "damaged"),
     ],

@@ -1,0 +1,40 @@
+"""A coarse scan of the dependence with the margins held fixed, to start a search near each peak."""
+
+import numpy as np
+
+from copmc.arrays import Floats
+from copmc.likelihood.kind import Readings
+from copmc.likelihood.terms import Likelihood
+
+_GRID = np.array([-6.5, -4.0, -2.4, -1.0, 0.4, 2.0])
+_FAR = 5.0  # For the families whose far end is a valid estimate.
+_BLOCKS = 2  # A sample of this many serves, as only starts are wanted.
+
+
+def scan(blocks: list[tuple[Likelihood, Readings]], weight: Floats) -> list[Floats]:
+    """The copula's working values near each peak, from the highest down."""
+    structure = blocks[0][0].structure
+    parameters = structure.kind.parameters
+    grid = np.append(_GRID, [_FAR] * (parameters[0].at_high is not None))
+    grid = grid[grid < parameters[0].limit]
+    points = [structure.alike([eta]) for eta in grid]
+    ends = np.cumsum([len(block.data.weight) for block, _ in blocks])
+    heights = np.zeros(len(grid))
+    for k in np.unique(np.linspace(0, len(blocks) - 1, _BLOCKS).astype(int)):
+        block, log_H = blocks[k]
+        own = weight[ends[k] - len(block.data.weight) : ends[k]]
+        with np.errstate(all="ignore"):
+            heights += [block.given_margins(point, log_H) @ own for point in points]
+    if not np.isfinite(heights).all() or np.ptp(heights) < 1e-9:
+        return [structure.alike([])]
+    padded = np.pad(heights, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
+    return [structure.alike([_top(grid, heights, k)]) for k in peaks[np.argsort(-heights[peaks])]]
+
+
+def _top(grid: Floats, heights: Floats, k: int) -> float:
+    """The vertex of the parabola through a peak and its neighbours."""
+    if not 0 < k < len(grid) - 1:
+        return grid[k]
+    left, right = np.diff(heights[k - 1 : k + 2]) / np.diff(grid[k - 1 : k + 2])
+    return (grid[k - 1] + grid[k] + (grid[k + 1] - grid[k - 1]) * left / (left - right)) / 2
