@@ -11,45 +11,24 @@ import numpy as np
 
 from copmc.arrays import Floats, Groups, Integers
 from copmc.autodiff import Kernel
-from copmc.numerics import recursion
+from copmc.numerics.long_recursion import coefficient_table
 from copmc.numerics.polynomial import log_polynomial
 
 MAX_EVENTS = 10_000  # The triangle costs d² operations for each α.
 
 
 def _coefficients(degrees: Integers, epsilon: float) -> Floats:
-    if degrees[-1] <= recursion.LARGEST_DEGREE:
-        return recursion.coefficients(degrees, epsilon)
+    """An integral over intervals asks for the same rows many times, so they are kept."""
     known = _known_rows(epsilon)
-    if wanted := set(degrees.tolist()) - known.keys():
-        known |= _long_rows(wanted, max(epsilon, 1e-100))
+    if len(new := np.setdiff1d(degrees, list(known))):
+        table, before = coefficient_table(new, epsilon)
+        known |= {d: table[:, k + 1 : k + 1 + d] for d, k in zip(new.tolist(), before, strict=True)}
     return np.hstack([known[degree] for degree in degrees.tolist()])
 
 
 @lru_cache(maxsize=2)
 def _known_rows(epsilon: float) -> dict[int, Floats]:
     return {}
-
-
-def _long_rows(degrees: set[int], epsilon: float) -> dict[int, Floats]:
-    """The recursion on the ratios c[k, j − 1]/c[k, j], which stay in range at any degree."""
-    j = np.arange(1.0, max(degrees) + 1)
-    j_epsilon, (ratio, first, second) = j * epsilon, np.zeros((3, len(j) + 1))
-    rows = {}
-    for k in range(1, len(j) + 1):
-        if n := k - 1:
-            own = (n - j[:n]) + j_epsilon[:n]
-            growth = ratio[:n] + own  # c[k, j]/c[k − 1, j]
-            rise = j[:n] / growth
-            kept, passed = own / growth, ratio[1:n] / growth[1:]
-            for values, source in ((second, 2 * rise * first[:n]), (first, rise)):
-                source[1:] += passed * values[: n - 1]
-                values[:n] = kept * values[:n] + source
-            ratio[1:n], ratio[n] = passed * growth[:-1], growth[-1]
-        if k in degrees:
-            log_c = np.append(np.cumsum(np.log(ratio[n:0:-1]))[::-1], 0.0)  # c[k, k] is 1.
-            rows[k] = np.array([log_c, first[:k], second[:k]])
-    return rows
 
 
 def _rising(log_theta: Floats, terms: Groups) -> Floats:
