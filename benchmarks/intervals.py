@@ -1,0 +1,34 @@
+"""Events known to a day against exact times, and ten times the intervals in a cluster."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from benchmarks.common import TRUTH, Figure, agree, fit, insemination, simulated, timed
+
+
+def figures() -> Iterator[Figure]:
+    cows = insemination()
+    for copula, target in (("clayton", 20), ("gumbel", 60)):
+        work = partial(fit, cows, None, "model", copula=copula)
+        (exact_seconds, exact), (seconds, coarse) = (
+            timed(partial(work, resolution=resolution), 5) for resolution in (None, 1)
+        )
+        agree("beta", coarse.params["beta[z]"], exact.params["beta[z]"], exact.se["beta[z]"] / 2)
+        name = f"{copula}: insemination data with resolution=1, against exact times"
+        yield Figure(name, seconds, exact_seconds, "s", target)
+
+    for copula in ("clayton", "gumbel"):
+        design = {"copula": copula, "params": TRUTH | {"theta": 0.6}, "censoring": None}
+        took = []
+        for size in (1_000, 10_000):
+            data = simulated(size, clusters=10, sizes=size, **design)
+            data["time"] = np.ceil(data["time"])
+            seconds, fitted = timed(
+                partial(fit, data, None, "model", copula=copula, resolution=1), 3
+            )
+            agree("beta", fitted.params["beta[z]"], 0.5, 4 * fitted.se["beta[z]"])
+            took.append(seconds)
+        name = f"{copula}: 10 clusters of 10,000 intervals, against 10 of 1,000"
+        yield Figure(name, took[1], took[0], "s", 12)
