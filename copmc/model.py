@@ -174,18 +174,23 @@ class Model:
         table.attrs["assumptions"] = assumptions(self._prepared.data)
         return table
 
-    def build(self, priors: PriorChoice = None) -> "pm.Model":
+    def build(
+        self, priors: PriorChoice = None, *, observed: bool = False, smooth: bool = False
+    ) -> "pm.Model":
         """The PyMC model, with eq. (3) as the `pm.Potential` "likelihood".
 
         Args:
             priors: None for the defaults, `"flat"`, or PyMC distributions by name to replace some
                 defaults: `{"theta": pm.HalfNormal.dist(1), "beta[age]": pm.Normal.dist(0, 0.1)}`.
                 Each is on the scale on which its parameter is reported.
+            observed: Make the likelihood the observed variable "time" instead, for
+                `pm.compute_log_likelihood` and `pm.sample_posterior_predictive`.
+            smooth: Give a spline or piecewise baseline a random-walk prior whose scale is learnt.
         """
         from copmc.bayes.graph import build
 
         combinations.check_full_likelihood(self._structure.margin, "PyMC model")
-        return build(self._priors(priors), self._prepared.data)
+        return build(self._priors(priors, smooth), self._prepared.data, observed)
 
     def sample(
         self,
@@ -198,8 +203,9 @@ class Model:
         target_accept: float = 0.85,
         progressbar: bool = True,
         priors: PriorChoice = None,
+        smooth: bool = False,
     ) -> "xr.DataTree":
-        """Draw from the posterior with NUTS. The arguments are PyMC's, and `priors` as in `build`.
+        """Draw from the posterior with NUTS. The arguments are PyMC's, and those of `build`.
 
         The result has a `log_likelihood` for each cluster, and ArviZ takes it as it is.
         """
@@ -207,7 +213,7 @@ class Model:
 
         combinations.check_full_likelihood(self._structure.margin, "posterior")
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)
-        chosen, seed = self._priors(priors), seed_sequence(random_seed)
+        chosen, seed = self._priors(priors, smooth), seed_sequence(random_seed)
         return sample(self._prepared, chosen, settings, seed, self._caveats(True))
 
     def sample_prior_predictive(
@@ -215,6 +221,7 @@ class Model:
         draws: int = 500,
         *,
         priors: PriorChoice = None,
+        smooth: bool = False,
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> "xr.DataTree":
@@ -222,7 +229,7 @@ class Model:
         from copmc.bayes.predictive import prior_predictive
 
         combinations.check_full_likelihood(self._structure.margin, "priors")
-        chosen, seed = self._priors(priors), seed_sequence(random_seed)
+        chosen, seed = self._priors(priors, smooth), seed_sequence(random_seed)
         with Progress.quiet(not progressbar):
             return prior_predictive(self._prepared, chosen, draws, seed)
 
@@ -231,16 +238,22 @@ class Model:
         posterior: "xr.DataTree",
         *,
         draws: int = 200,
+        by_cluster: bool = False,
         random_seed: Seed = None,
         progressbar: bool = True,
     ) -> "xr.DataTree":
-        """A copy of the posterior, with event times simulated under this many of its draws."""
-        from copmc.bayes.predictive import posterior_predictive
+        """A copy of the posterior, with event times simulated under this many of its draws.
+
+        `by_cluster=True` gives what `az.loo_pit` and `az.loo_score` need: those draws alone, with
+        `time` as each cluster's mean time at risk, in the data and in data censored like them.
+        """
+        from copmc.bayes.predictive import cluster_predictive, posterior_predictive
 
         combinations.check_full_likelihood(self._structure.margin, "posterior")
         seed = seed_sequence(random_seed)
+        simulate = cluster_predictive if by_cluster else posterior_predictive
         with Progress.quiet(not progressbar):
-            return posterior_predictive(self._prepared, self._structure, posterior, draws, seed)
+            return simulate(self._prepared, self._structure, posterior, draws, seed)
 
     def posterior_fit(self, posterior: "xr.DataTree") -> PosteriorFit:
         """What predicts, plots and saves like a `Fit`, from this model's posterior draws."""
@@ -250,10 +263,10 @@ class Model:
         draws = working_draws(self._prepared, self._structure, posterior)
         return PosteriorFit._of(self._prepared, self._structure, draws, posterior.attrs)
 
-    def _priors(self, priors: PriorChoice) -> "Priors":
+    def _priors(self, priors: PriorChoice, smooth: bool = False) -> "Priors":
         from copmc.bayes.priors import Priors
 
-        return Priors(self._structure, self._prepared.data, priors)
+        return Priors(self._structure, self._prepared.data, priors, smooth)
 
     def _caveats(self, priors: bool) -> list[str]:
         dependence = bool(self._structure.kind.parameters)

@@ -53,12 +53,7 @@ def cluster_log_likelihood(
     order, clusters = np.argsort(codes, kind="stable"), Groups.from_codes(codes)
     if family.max_events is not None and np.bincount(codes, events).max() > family.max_events:
         raise DataError(f"This copula handles at most {family.max_events:,} events in one cluster.")
-    names = [parameter.name for parameter in family.parameters]
-    for name in params:
-        if name not in names:
-            raise unknown_name("parameter", name, names)
-    if absent := [name for name in names if name not in params]:
-        raise DataError(f"params lacks a value for {', '.join(absent)}.")
+    values = zip(family.parameters, in_order(family, params), strict=True)
 
     def per_subject(name: str, value: Any) -> Any:
         tensor = _sized(name, value, len(codes), "subject")
@@ -67,8 +62,7 @@ def cluster_log_likelihood(
     def cumulative(name: str, value: Any) -> Any:
         return pt.maximum(per_subject(name, value), LOG_ZERO * 3)
 
-    given = [_sized(p.name, params[p.name], len(labels), "cluster") for p in family.parameters]
-    pairs = [_unconstrained(*pair) for pair in zip(family.parameters, given, strict=True)]
+    pairs = [unconstrained(p, _sized(p.name, v, len(labels), "cluster")) for p, v in values]
     eta, observed = [value for value, _ in pairs], events[order] == 1
     log_h = pt.switch(observed, per_subject("log_hazard", log_hazard), 0.0)
     log_H = cumulative("log_cumulative_hazard", log_cumulative_hazard)
@@ -81,6 +75,16 @@ def cluster_log_likelihood(
     return terms
 
 
+def in_order(family: copulas.Copula, params: Mapping[str, Any]) -> list[Any]:
+    names = [parameter.name for parameter in family.parameters]
+    for name in params:
+        if name not in names:
+            raise unknown_name("parameter", name, names)
+    if absent := [name for name in names if name not in params]:
+        raise DataError(f"params lacks a value for {', '.join(absent)}.")
+    return [params[name] for name in names]
+
+
 def _sized(name: str, value: Any, size: int, unit: str) -> Any:
     tensor = pt.as_tensor(value if isinstance(value, Variable) else np.asarray(value, dtype=float))
     message = f"{name} must be a scalar or have a value for each {unit} ({size})."
@@ -90,12 +94,9 @@ def _sized(name: str, value: Any, size: int, unit: str) -> Any:
     return Assert(message)(tensor, pt.eq(tensor.shape[0], size)) if tensor.ndim else tensor
 
 
-def _unconstrained(parameter: Parameter, value: Any) -> tuple[Any, Any]:
+def unconstrained(parameter: Parameter, value: Any) -> tuple[Any, Any]:
     """η, kept finite at the ends of the range, and whether the value is within that range."""
     low, high = parameter.support
-    inside = (
-        pt.clip(value, low + max(2e-16 * abs(low), 1e-30), high * (1 - 2e-16))
-        if np.isfinite(low)
-        else value
-    )
+    ends = low + max(2e-16 * abs(low), 1e-30), high * (1 - 2e-16)
+    inside = value.clip(*ends) if np.isfinite(low) else value
     return parameter.unconstrain(inside), (value >= low) & (value <= high)

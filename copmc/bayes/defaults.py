@@ -34,12 +34,12 @@ class Defaults:
         return cls(centre, scale, logistic)
 
     def log_density(self, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each term up to a constant, and its two derivatives."""
+        """Each term, and its two derivatives."""
         x = (y - self.centre) / self.scale
         value, slope, bend = np.where(
-            self.logistic, _UNIFORM.log_slope(x), (-x * x / 2, -x, 0 * x - 1)
+            self.logistic, _UNIFORM.log_slope(x), (-(x * x + np.log(2 * np.pi)) / 2, -x, 0 * x - 1)
         )
-        return value, slope / self.scale, bend / self.scale**2
+        return value - np.log(self.scale), slope / self.scale, bend / self.scale**2
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         shape = (count, len(self.centre))

@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
+from copmc.bayes.smoothing import SMOOTHING
 from copmc.bayes.variables import variables
 from copmc.likelihood.structure import Structure
 
@@ -17,7 +18,8 @@ def diagnose(posterior: xr.DataTree, structure: Structure) -> list[str]:
             f"{divergences} of the draws diverged, so part of the posterior may be missed. "
             "Sample again with target_accept=0.95, or with more informative priors."
         )
-    draws = posterior["posterior"].to_dataset()[list(variables(structure))]
+    draws = posterior["posterior"].to_dataset()
+    draws = draws[[name for name in [*variables(structure), SMOOTHING.name] if name in draws]]
     chains = draws.sizes["chain"]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")

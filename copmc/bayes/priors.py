@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pytensor.tensor as pt
 
 from copmc.arrays import Floats, Integers
-from copmc.autodiff import Value, dot, elementwise
 from copmc.bayes.defaults import Defaults
+from copmc.bayes.scales import Scale
+from copmc.bayes.smoothing import SMOOTHING, Walk
 from copmc.bayes.variables import variables
 from copmc.data import SurvivalData
 from copmc.errors import DataError, unknown_name
@@ -22,17 +22,28 @@ class Priors:
     """The priors are on a vector y that mixes two scales.
 
     Where the default holds, y is the working value. Where the user chose, it is the reported
-    parameter, unconstrained. So y = A z + B exp(z) + c, and its Jacobian is constant.
+    parameter, unconstrained. Where a baseline is smoothed, it is the step from the working value
+    before, and its density here is the one at σ = 1.
     """
 
-    def __init__(self, structure: Structure, data: SurvivalData, choice: Any) -> None:
+    def __init__(
+        self, structure: Structure, data: SurvivalData, choice: Any, smooth: bool = False
+    ) -> None:
         if isinstance(choice, str) and choice not in ("flat", "default"):
             raise unknown_name("choice of priors called", choice, ("flat", "default"))
         if not isinstance(choice, str | Mapping | None):
             raise DataError('priors= must be "flat", "default" or a dict of PyMC distributions.')
+        if data.sampling is not None:
+            raise DataError(
+                "Priors and posteriors need a true likelihood. One with sampling_weights= is not: "
+                "its curvature is not the information in the sample, so intervals would have the "
+                "wrong width. Use fit() without priors, whose errors allow for the weights."
+            )
         self.structure, self.flat = structure, choice == "flat"
         self.defaults = Defaults.of(structure, data)
-        self.chosen = _resolve(structure, choice) if isinstance(choice, Mapping) else []
+        named = dict(choice) if isinstance(choice, Mapping) else {}
+        self.walk = _walk(structure, named.pop(SMOOTHING.name, None)) if smooth else None
+        self.chosen = _resolve(structure, named) if named else []
         self.by_default = np.ones(structure.size, dtype=bool)
         for places, _ in self.chosen:
             self.by_default[places] = False
@@ -45,29 +56,24 @@ class Priors:
             # Groups' own values cannot be mixed with coefficients, so all are coefficients.
             reported[terms] = True
             self.defaults.scale[terms] = np.linalg.norm(structure.contrast, axis=1)
-        self._A = np.where(reported[:, None], A, np.eye(structure.size))
-        self._B, self._c = B * reported[:, None], c * reported
-        self._inverse, self._curved = np.linalg.inv(self._A), self._B.any(axis=0) * 1.0
+        A = np.where(reported[:, None], A, np.eye(structure.size))
+        if self.walk is not None:
+            steps = self.walk.steps
+            self._check_walk(steps)
+            A[steps, steps - 1] = -1.0
+            self.defaults.centre[steps], self.defaults.scale[steps] = 0.0, self.walk.spacing
+        self.scale = Scale(A, B * reported[:, None], c * reported)
 
-    def to_working(self, y: Value) -> Value:
-        if not self.chosen:
-            return y
-        # The values inside exp are the same on both scales.
-        bent = dot(elementwise(_exp_where, y, self._curved), self._B.T)
-        return dot(y - self._c - bent, self._inverse.T)
-
-    def from_working(self, z: Floats) -> Floats:
-        return self._A @ z + self._B @ np.exp(z * self._curved) + self._c
-
-    def pull_back(self, y: Floats, gradient: Floats, hessian: Floats | None) -> tuple[Floats, Any]:
-        """Derivatives in the working vector, as derivatives in y."""
-        if not self.chosen:
-            return gradient, hessian
-        bend = self._inverse @ self._B * np.exp(y * self._curved)
-        jacobian = self._inverse - bend
-        if hessian is not None:
-            hessian = jacobian.T @ hessian @ jacobian - np.diag(gradient @ bend)
-        return gradient @ jacobian, hessian
+    def _check_walk(self, steps: Integers) -> None:
+        if self.flat:
+            raise DataError('smooth=True is a prior, so it does not go with priors="flat".')
+        if len(taken := steps[~self.by_default[steps]]):
+            names = self.structure.names
+            raise DataError(
+                f"With smooth=True, {names[taken[0]]} follows a random walk and takes no other "
+                f'prior. Give one for where the walk starts, "{names[steps[0] - 1]}", or for its '
+                'scale, "smoothing".'
+            )
 
     def log_density(self, y: Floats, order: int) -> tuple[float, Floats, Floats]:
         """The densities as they were declared, with no Jacobian, and derivatives in y."""
@@ -80,34 +86,42 @@ class Priors:
                 hessian[np.ix_(places, places)] = found[2]
         return float(value), gradient, hessian
 
+    def log_terms(self, y: Floats, sigma: Floats) -> Floats:
+        """The same for rows of draws, in a term for each parameter."""
+        stretch = np.ones_like(y)
+        if self.walk is not None:
+            stretch[:, self.walk.steps] = sigma[:, None]
+        terms = self.defaults.log_density(y / stretch)[0] - np.log(stretch)
+        for places, prior in self.chosen:
+            terms[:, places] = prior.log_terms(y[:, places])
+        return terms
+
     def penalty(self, z: Floats) -> tuple[float, Floats, Floats]:
-        """The same in the working vector, for the MAP."""
+        """The density in the working vector, for the MAP."""
         with np.errstate(all="ignore"):
-            value, gradient, hessian = self.log_density(self.from_working(z), 2)
-            bend = self._B * np.exp(z * self._curved)
-            jacobian = self._A + bend
-            hessian = jacobian.T @ hessian @ jacobian + np.diag(gradient @ bend)
-            return value, gradient @ jacobian, hessian
+            value, *derivatives = self.log_density(self.scale.from_working(z), 2)
+            return value, *self.scale.push_forward(z, *derivatives)
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
         """The model's bounds, narrowed where a prior's support bounds one working value."""
         lower, upper = (bound.copy() for bound in self.structure.bounds)
-        alone = (np.count_nonzero(self._A, axis=1) == 1) & ~self._B.any(axis=1)
+        A, B, c = self.scale.A, self.scale.B, self.scale.c
+        alone = (np.count_nonzero(A, axis=1) == 1) & ~B.any(axis=1)
         for places, prior in self.chosen:
             for k, low, high in zip(places, prior.lower, prior.upper, strict=True):
-                if alone[k] and self._A[k, k] > 0:
-                    lower[k] = max(lower[k], (low - self._c[k]) / self._A[k, k] + 1e-10)
-                    upper[k] = min(upper[k], (high - self._c[k]) / self._A[k, k] - 1e-10)
+                if alone[k] and A[k, k] > 0:
+                    lower[k] = max(lower[k], (low - c[k]) / A[k, k] + 1e-10)
+                    upper[k] = min(upper[k], (high - c[k]) / A[k, k] - 1e-10)
         return lower, upper
 
     def supported(self, z: Floats) -> Floats:
         """The same point, moved where need be to where the priors have density."""
-        y = self.from_working(z)
+        y = self.scale.from_working(z)
         for places, prior in self.chosen:
             inside = (y[places] > prior.lower) & (y[places] < prior.upper)
             y[places] = np.where(inside, y[places], prior.inside)
-        return self.to_working(y)
+        return self.scale.to_working(y)
 
     def require_proper(self) -> None:
         if self.flat:
@@ -116,17 +130,24 @@ class Priors:
                 "independence. Leave priors= out, or give proper ones."
             )
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Draws of the working vector."""
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Floats, Floats | None]:
+        """Draws of the working vector, and of any smoothing prior's σ."""
         self.require_proper()
-        y = self.defaults.draw(rng, count)
+        y, sigma = self.defaults.draw(rng, count), None
         for places, prior in self.chosen:
             y[:, places] = prior.draw(rng, count)
-        return np.array([self.to_working(row) for row in y])
+        if self.walk is not None:
+            sigma = np.exp(self.walk.prior.draw(rng, count))[:, 0]
+            y[:, self.walk.steps] *= sigma[:, None]
+        return np.array([self.scale.to_working(row) for row in y]), sigma
 
 
-def _exp_where(y: Any, curved: Any) -> Any:
-    return pt.exp(y * curved)
+def _walk(structure: Structure, distribution: Any) -> Walk:
+    if distribution is None:
+        return Walk.of(structure, None)
+    from copmc.bayes.chosen import chosen_prior
+
+    return Walk.of(structure, chosen_prior(SMOOTHING.name, SMOOTHING, 1, distribution))
 
 
 def _resolve(
@@ -140,9 +161,17 @@ def _resolve(
     single = [structure.names.index(name) for name in choice if name in structure.names]
     found = []
     for name, distribution in choice.items():
+        if name == SMOOTHING.name:
+            raise DataError('A prior for "smoothing" needs smooth=True.')
         if name not in known:
             raise unknown_name("parameter", name, known)
         places = known[name] if name in structure.names else np.setdiff1d(known[name], single)
+        if structure.kind.levels and (places >= structure.association.start).any():
+            raise DataError(
+                f'"{name}" keeps its default prior in nested clusters: each level\'s dependence '
+                "must exceed that of the level outside, which separate priors would not respect. "
+                "Leave it out of priors=. az.psense_summary shows how much the default matters."
+            )
         if len(places):
             parameter = structure.parameters[places[0]]
             found.append((places, chosen_prior(name, parameter, len(places), distribution)))

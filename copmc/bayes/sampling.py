@@ -17,6 +17,7 @@ from nutpie.compiled_pyfunc import from_pyfunc
 
 from copmc.arrays import Floats
 from copmc.bayes import tree
+from copmc.bayes.axes import Axes, axes_at
 from copmc.bayes.diagnostics import diagnose
 from copmc.bayes.priors import Priors
 from copmc.bayes.target import Target
@@ -51,23 +52,19 @@ class Settings:
 
 @dataclass(frozen=True)
 class _Chains:
-    target: Target
-    mode: Floats
-    root: Floats
+    axes: Axes
     settings: Settings
     seed: np.random.SeedSequence
     counter: Path
 
     def log_density(self, x: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):
-            found = self.target(self.mode + self.root @ x, 1)
-        if not np.isfinite(found.value + found.gradient.sum()):
-            return -np.inf, np.zeros(len(x))
-        return found.value, found.gradient @ self.root
+            value, gradient = self.axes.log_density(x)
+        return (value, gradient) if np.isfinite(value + gradient.sum()) else (-np.inf, 0 * x)
 
-    def run(self, chain: int) -> tuple[int, Floats, Floats, xr.Dataset]:
-        """A chain's working draws, each cluster's log-likelihood under them, and its statistics."""
-        size, settings, rng = len(self.mode), self.settings, generator(self.seed, chain)
+    def run(self, chain: int) -> tuple[int, Floats, Floats, Floats, xr.Dataset]:
+        """A chain's working draws, their σ and clusters' log-likelihoods, and its statistics."""
+        size, settings, rng = self.axes.size, self.settings, generator(self.seed, chain)
         done = np.memmap(self.counter, np.int64, "r+")
 
         def record(x: Floats) -> dict[str, Floats]:
@@ -96,10 +93,11 @@ class _Chains:
         )
         if trace.posterior.sizes["draw"] < settings.draws:
             raise KeyboardInterrupt  # nutpie takes Ctrl-C as a request for a shorter chain.
-        points = self.mode + trace.posterior["x"].values[0] @ self.root.T
-        draws = np.array([self.target.working(w) for w in points])
-        terms = np.array([self.target.likelihood.terms(z) for z in draws])
-        return chain, draws, terms, trace.sample_stats.to_dataset()
+        points, sigma = zip(*map(self.axes.point, trace.posterior["x"].values[0]), strict=True)
+        target = self.axes.target
+        draws = np.array([target.working(w) for w in points])
+        terms = np.array([target.likelihood.terms(z) for z in draws])
+        return chain, draws, np.array(sigma), terms, trace.sample_stats.to_dataset()
 
 
 @contextmanager
@@ -137,6 +135,14 @@ def _cores(target: Target, mode: Floats, settings: Settings) -> int:
     return min(os.cpu_count() or 1, settings.chains, 4)
 
 
+def _log_prior(priors: Priors, draws: Floats, sigma: Floats) -> xr.Dataset:
+    y = priors.scale.from_working(draws.reshape(sigma.size, -1))
+    terms, own = priors.log_terms(y, sigma.ravel()).reshape(draws.shape), None
+    if priors.walk is not None:
+        own = priors.walk.prior.log_terms(np.log(sigma).reshape(-1, 1)).reshape(sigma.shape)
+    return tree.by_variable(priors.structure, terms, own)
+
+
 def sample(
     prepared: Prepared,
     priors: Priors,
@@ -148,17 +154,20 @@ def sample(
     priors.require_proper()
     target = Target(priors, prepared.data)
     with _watched(settings) as counter:
-        mode, root = target.precondition()
-        chains = _Chains(target, mode, root, settings, seed, counter)
-        workers = Workers(_cores(target, mode, settings))
+        axes = axes_at(target, target.argument(target.likelihood.start(prepared.data.weight)[0]))
+        chains = _Chains(axes, settings, seed, counter)
+        workers = Workers(_cores(target, axes.mode, settings))
         tasks: list[Any] = [(chain,) for chain in range(settings.chains)]
         results = sorted(workers.stream(chains.run, tasks), key=lambda result: result[0])
-    _, draws, terms, statistics = zip(*results, strict=True)
+    _, *columns, statistics = zip(*results, strict=True)
+    draws, sigma, terms = map(np.array, columns)
+    smoothing = None if priors.walk is None else sigma
     posterior = tree.assemble(
         prepared,
         priors.structure,
-        posterior=tree.parameters(prepared, priors.structure, np.array(draws)),
-        log_likelihood=tree.log_likelihood(prepared, np.array(terms)),
+        posterior=tree.parameters(prepared, priors.structure, draws, smoothing),
+        log_likelihood=tree.log_likelihood(prepared, terms),
+        log_prior=_log_prior(priors, draws, sigma),
         sample_stats=tree.statistics(statistics),
     )
     caveats = [plain(caveat) for caveat in caveats + diagnose(posterior, priors.structure)]

@@ -1,5 +1,7 @@
 """The posterior density on an unbounded scale, and the change of axes that makes it round."""
 
+from functools import partial
+
 import numpy as np
 
 from copmc.arrays import Floats
@@ -37,13 +39,21 @@ class Target:
         return y
 
     def working(self, w: Floats) -> Floats:
-        return self.priors.to_working(self._y(w))
+        return self.priors.scale.to_working(self._y(w))
 
-    def __call__(self, w: Floats, order: int = 2) -> Derivatives:
+    def argument(self, z: Floats) -> Floats:
+        """The w for a working vector, moved where need be to where the priors have density."""
+        w = self.priors.scale.from_working(self.priors.supported(z))
+        for k, link, sign in self._stretched:
+            w[k] = link.unconstrain(sign * w[k])
+        return w
+
+    def __call__(self, w: Floats, order: int = 2, tighter: Floats | None = None) -> Derivatives:
+        """`tighter` is a further precision for each value, around 0."""
         priors, y = self.priors, self._y(w)
-        found = self.likelihood.full(priors.to_working(y), order=order)
+        found = self.likelihood.full(z := priors.scale.to_working(y), order=order)
         value, gradient, hessian = priors.log_density(y, order)
-        own = priors.pull_back(y, found.gradient, found.hessian if order == 2 else None)
+        own = priors.scale.pull_back(z, found.gradient, found.hessian if order == 2 else None)
         value, gradient = value + found.value, gradient + own[0]
         hessian = hessian + own[1] if order == 2 else hessian
         for places, prior in priors.chosen:
@@ -57,23 +67,21 @@ class Target:
             hessian[:, k] *= stretch
             hessian[k, k] += gradient[k] * stretch * slope + bend
             value, gradient[k] = value + float(jacobian), gradient[k] * stretch + slope
+        if tighter is not None:
+            value, gradient = value - tighter @ w**2 / 2, gradient - tighter * w
+            hessian = hessian - np.diag(tighter) if order == 2 else hessian
         return Derivatives(value, gradient, hessian, found.magnitude)
 
-    def precondition(self) -> tuple[Floats, Floats]:
-        """The mode, and a square root of the inverse Hessian there."""
-        likelihood = self.likelihood
-        start = self.priors.from_working(likelihood.start(likelihood.data.weight)[0])
-        for k, link, sign in self._stretched:
-            start[k] = link.unconstrain(sign * start[k])
-        unbounded = np.full(len(start), np.inf)
+    def precondition(self, start: Floats, tighter: Floats | None = None) -> tuple[Floats, Floats]:
+        """The mode that a search from here finds, and a square root of its inverse Hessian."""
+        density, unbounded = partial(self, tighter=tighter), np.full(len(start), np.inf)
+        names = self.priors.structure.names
         try:
             with np.errstate(all="ignore"):
-                mode, at = maximise(
-                    self, start, (-unbounded, unbounded), likelihood.structure.names, None, 1e-3
-                )
+                mode, at = maximise(density, start, (-unbounded, unbounded), names, None, 1e-3)
         except ConvergenceError:
             # As at the kink of a Laplace prior. Tuning then finds the scales by itself.
-            scales = 1 / np.sqrt(np.abs(self(start).hessian.diagonal()) + 1)
+            scales = 1 / np.sqrt(np.abs(density(start).hessian.diagonal()) + 1)
             return start, np.diag(scales)
         scale = np.sqrt(-at.hessian.diagonal())
         values, vectors = np.linalg.eigh(-at.hessian / scale / scale[:, None])

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from copmc.arrays import Floats, Integers
+from copmc.bayes.smoothing import SMOOTHING
 from copmc.bayes.variables import variables
-from copmc.data import Prepared
+from copmc.data import Prepared, SurvivalData
 from copmc.data.fingerprint import fingerprint
 from copmc.data.groups import kinds_of_cluster
 from copmc.errors import DataError
@@ -35,30 +36,41 @@ def _dataset(values: dict[str, Any], **coords: Any) -> xr.Dataset:
     return found.assign_coords({d: np.arange(found.sizes[d]) for d in _SAMPLE if d in found.dims})
 
 
-def subject_order(prepared: Prepared) -> Integers:
+def subject_order(data: SurvivalData) -> Integers:
     """From the model's subjects to the order of the user's rows."""
-    return np.argsort(prepared.data.source_row)
+    return np.argsort(data.source_row)
 
 
-def _cluster_labels(prepared: Prepared) -> Any:
-    labels = np.array(prepared.data.cluster_labels.tolist())
+def _labels(values: Any) -> Any:
+    labels = np.array(values.tolist())
     return labels if labels.dtype.kind in "if" else labels.astype(str)
 
 
-def parameters(prepared: Prepared, structure: Structure, draws: Floats) -> xr.Dataset:
+def by_variable(structure: Structure, values: Floats, smoothing: Floats | None) -> xr.Dataset:
+    """A number for each chain, draw and parameter, under the names of the variables."""
+    found: dict[str, Any] = {}
+    coords: dict[str, Any] = {}
+    for name, (places, dimension, labels) in variables(structure).items():
+        if dimension is None:
+            found[name] = (_SAMPLE, values[..., places[0]])
+        else:
+            found[name], coords[dimension] = ((*_SAMPLE, dimension), values[..., places]), labels
+    if smoothing is not None:
+        found[SMOOTHING.name] = (_SAMPLE, smoothing)
+    return _dataset(found, **coords)
+
+
+def parameters(
+    prepared: Prepared, structure: Structure, draws: Floats, smoothing: Floats | None = None
+) -> xr.Dataset:
     """Working draws, by chain and draw, on the paper's scale and with τ and the ratios."""
     values: dict[str, Any] = {}
     coords: dict[str, Any] = {}
-    reported = structure.constrain(structure.unconstrained(draws))
-    for name, (places, dimension, labels) in variables(structure).items():
-        if dimension is None:
-            values[name] = (_SAMPLE, reported[..., places[0]])
-        else:
-            values[name], coords[dimension] = ((*_SAMPLE, dimension), reported[..., places]), labels
+    found = by_variable(structure, structure.constrain(structure.unconstrained(draws)), smoothing)
     if structure.covariates:
         name = structure.ratio.replace(" ", "_")
         with np.errstate(over="ignore"):
-            values[name] = (values["beta"][0], np.exp(values["beta"][1]))
+            values[name] = np.exp(found["beta"])
     if structure.kind.parameters:
         association = draws[..., structure.association]
         others = list(np.moveaxis(association[..., len(structure.contrast) :], -1, 0))
@@ -72,19 +84,26 @@ def parameters(prepared: Prepared, structure: Structure, draws: Floats) -> xr.Da
             values[theta.name] = (dims, theta.constrain(first))
         eta = np.reshape(np.broadcast_arrays(first, *others), (1 + len(others), -1))
         batches = np.array_split(eta, 1 + eta.shape[1] // 200, axis=1)
-        tau = np.concatenate([structure.kind.kendall_tau(*batch) for batch in batches])
-        values["kendall_tau"] = (dims, tau.reshape(first.shape))
-    return _dataset(values, **{name: list(labels) for name, labels in coords.items()})
+        taus = np.vstack([np.column_stack(structure.kind.level_taus(*batch)) for batch in batches])
+        taus = taus.reshape(*first.shape, -1)
+        nested = structure.kind.levels
+        values["kendall_tau"] = ((*dims, "level"), taus) if nested else (dims, taus[..., 0])
+    return found.assign(values).assign_coords({d: list(labels) for d, labels in coords.items()})
+
+
+def per_cluster(prepared: Prepared, values: Floats) -> xr.Dataset:
+    """A number for each cluster, or for each chain, draw and cluster."""
+    dims = (*_SAMPLE, "cluster")[-values.ndim :]
+    return _dataset({"time": (dims, values)}, cluster=_labels(prepared.data.cluster_labels))
 
 
 def log_likelihood(prepared: Prepared, terms: Floats) -> xr.Dataset:
     """A cluster's entry includes its weight, so that the entries sum to the log-likelihood."""
-    values = {"time": ((*_SAMPLE, "cluster"), terms * prepared.data.weight)}
-    return _dataset(values, cluster=_cluster_labels(prepared))
+    return per_cluster(prepared, terms * prepared.data.weight)
 
 
 def event_times(prepared: Prepared, times: Floats) -> xr.Dataset:
-    order = subject_order(prepared)
+    order = subject_order(prepared.data)
     values = {"time": ((*_SAMPLE, "subject"), times[..., order])}
     return _dataset(values, subject=prepared.data.source_row[order])
 
@@ -100,16 +119,22 @@ def statistics(chains: Sequence[xr.Dataset]) -> xr.Dataset:
 
 def assemble(prepared: Prepared, structure: Structure, **groups: xr.Dataset) -> xr.DataTree:
     """The given groups, with the observed and the constant data."""
-    data, order = prepared.data, subject_order(prepared)
+    data, order = prepared.data, subject_order(prepared.data)
     coords = {"subject": data.source_row[order]}
     event = ("subject", data.event[order].astype(np.int64))
     groups["observed_data"] = _dataset({"time": ("subject", data.time[order])}, **coords)
-    labels = _cluster_labels(prepared)
+    labels = _labels(prepared.data.cluster_labels)
     # ArviZ's censored plots look for the event indicator here, under the observed variable's name.
     constant: dict[str, Any] = {"time": event, "event": event, "weight": ("cluster", data.weight)}
     constant["cluster_of"] = ("subject", labels[data.clusters.codes[order]])
-    if data.entry is not None:
-        constant["entry"] = ("subject", data.entry[order])
+    for name, times in (("entry", data.entry), ("lower", data.lower), ("start", data.since)):
+        if times is not None:
+            constant[name] = ("subject", times[order])
+    for depth, level in enumerate(data.levels, 1):
+        constant[f"level_{depth}_of"] = (
+            "subject",
+            _labels(level.labels)[level.groups.codes[order]],
+        )
     if structure.strata:
         constant["stratum_of"] = ("subject", np.array(structure.strata)[data.stratum[order]])
     if (episodes := data.episodes) is not None:

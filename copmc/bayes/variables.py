@@ -1,5 +1,6 @@
 """How the reported parameters group into the variables of a PyMC model or a posterior."""
 
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,9 +24,25 @@ def variables(structure: Structure) -> dict[str, Variable]:
     found = {}
     for base, members in groups.items():
         labels: list[Any] = list(members.values())
-        dimension = {"beta": "covariate", "dependence": "dependence_term"}.get(base)
-        if dimension is None and labels != [""]:
-            dimension = "stratum" if tuple(labels) == structure.strata else "piece"
-            labels = labels if structure.strata else list(map(int, labels))
+        dimension = _dimension(structure, base, min(members), labels)
+        if dimension == "piece" and not structure.strata:
+            labels = list(map(int, labels))
         found[base] = Variable(np.array(list(members)), dimension, labels)
     return found
+
+
+def _dimension(structure: Structure, base: str, place: int, labels: list[str]) -> str | None:
+    if base == "beta":
+        return "covariate"
+    if labels == [""]:
+        return None
+    if place < structure.beta.start and tuple(labels) == structure.strata:
+        return "stratum"
+    if place < structure.beta.start and is_piece(structure.names[place]):
+        return "piece"
+    return "level" if structure.kind.levels and place >= structure.beta.stop else f"{base}_term"
+
+
+def is_piece(name: str) -> bool:
+    """Whether a baseline's parameter is one of a numbered series, such as `rho[2]`."""
+    return re.search(r"(\[|, )\d+\]$", name) is not None

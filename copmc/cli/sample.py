@@ -25,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--cores", type=whole(1), metavar="N", help="how many chains run at once")
     add("--random-seed", type=whole(0), metavar="N", help="makes the draws repeatable")
     add("--target-accept", type=probability, metavar="P", help="raise it against divergences")
+    add("--smooth", action="store_true", help="learn how smooth a spline or piecewise baseline is")
     output = parser.add_argument_group("output")
     output.add_argument("--output", metavar="FILE.nc", help="write the draws, for ArviZ")
     results.add_files(output)
@@ -35,7 +36,7 @@ def run(arguments: argparse.Namespace) -> None:
     (margin,) = models.build_margins([arguments.margin], arguments)
     with terminal.collected_warnings() as caveats:
         model = models.build_model(arguments, margin)
-        posterior = model.sample(**given(arguments, _SETTINGS))
+        posterior = model.sample(**given(arguments, _SETTINGS), smooth=arguments.smooth)
         fit = model.posterior_fit(posterior)
     if arguments.output is not None:
         with atomic_path(arguments.output, inputs=[arguments.file]) as temporary:

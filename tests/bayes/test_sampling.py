@@ -16,6 +16,9 @@ QUICK = {"tune": 300, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": 
 # Short chains are noisy by design in the tests that carry this.
 short = pytest.mark.filterwarnings("ignore:(R-hat|There are fewer):copmc.FitWarning")
 
+# ArviZ's own use of xarray.
+pytestmark = pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated:FutureWarning")
+
 
 @pytest.fixture(scope="module")
 def posterior():
@@ -100,6 +103,36 @@ def test_the_censored_check_treats_censored_times_as_censored(posterior):
     beyond = (tree["posterior_predictive"]["time"] > 6).mean()
     assert beyond == pytest.approx(curve.evaluate(6), abs=0.05)
     plt.close("all")
+
+
+@short
+def test_power_scaling_finds_a_prior_that_matters(posterior):
+    draw = posterior.isel(chain=1, draw=5)
+    log_theta = np.log(draw["posterior"]["theta"].item())
+    assert draw["log_prior"]["theta"] == pytest.approx(stats.logistic.logpdf(log_theta))
+    assert az.psense_summary(posterior).loc["beta[z]", "diagnosis"] == "✓"
+    tight = model().sample(400, priors={"beta[z]": pm.Normal.dist(0, 0.1)}, **QUICK)
+    beta = tight["posterior"]["beta"].sel(covariate="z")
+    found = tight["log_prior"]["beta"].sel(covariate="z")
+    np.testing.assert_allclose(found, stats.norm(0, 0.1).logpdf(beta))
+    assert "conflict" in az.psense_summary(tight).loc["beta[z]", "diagnosis"]
+
+
+@short
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_loo_checks_by_cluster_tell_the_true_copula_from_none(posterior):
+    apart, options = model(copula="independence"), {"draws": 400, "by_cluster": True}
+    right = model().sample_posterior_predictive(posterior, **options, random_seed=1)
+    wrong = apart.sample_posterior_predictive(apart.sample(200, **QUICK), **options, random_seed=1)
+    np.testing.assert_allclose(
+        right["observed_data"]["time"], herds().groupby("cluster")["time"].mean()
+    )
+    same = posterior["log_likelihood"]["time"].sel(draw=right["posterior"]["draw"])
+    np.testing.assert_allclose(right["log_likelihood"]["time"], same)
+    pit = [az.loo_pit(tree, random_state=1)["time"].values for tree in (right, wrong)]
+    assert stats.kstest(pit[0], "uniform").pvalue > 0.01
+    assert pit[1].std() > pit[0].std() + 0.03  # Independence leaves the means too little room.
+    assert az.loo_score(right, kind="scrps").mean > az.loo_score(wrong, kind="scrps").mean
 
 
 def test_predictions_average_over_the_draws(posterior):
