@@ -75,5 +75,6 @@ def _judge_repeats(
         )
     table.note(
         f"Labels of {name} repeat from one {outer_name} to another, and were read as different "
-        f"groups: {len(rows):,} inside {len(held):,}."
+        f"groups: {len(rows):,} inside {len(held):,}. If equal labels mean one group, the columns "
+        "are crossed and not nested: then use one level."
     )
