@@ -15,9 +15,9 @@ from copmc.errors import ConvergenceError, DataError
 from copmc.version import __version__
 
 _COMMANDS = {
-    "fit": "Fit a copula model to a data file.",
-    "sample": "Draw from the posterior of a copula model.",
-    "compare": "Rank copulas and margins on one data file.",
+    "fit": "Fit a copula or frailty model to a data file.",
+    "sample": "Draw from the posterior of such a model.",
+    "compare": "Rank copulas, frailties and margins on one data file.",
     "predict": "Predict for new subjects from a saved fit.",
     "study": "Run a simulation study.",
     "demo": "Show the three estimators on data that ship with the package.",

@@ -1,4 +1,4 @@
-"""`copmc compare`: copulas and margins in one ranked table."""
+"""`copmc compare`: copulas, frailties and margins in one ranked table."""
 
 import argparse
 from collections.abc import Callable
@@ -7,7 +7,6 @@ from itertools import product
 from typing import TYPE_CHECKING, Any
 
 from copmc.cli import models, terminal
-from copmc.cli.files import read_table
 from copmc.cli.parsing import several
 from copmc.cli.wording import with_flags
 from copmc.errors import ConvergenceError, DataError
@@ -15,7 +14,7 @@ from copmc.output import plain
 from copmc.progress import Progress
 
 if TYPE_CHECKING:
-    from copmc.copulas import Copula
+    from copmc.likelihood.kind import Kind
     from copmc.margins import Margin
     from copmc.results.fit import Fit
 
@@ -35,8 +34,11 @@ class _Attempt:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     models.add_data(parser)
-    add = parser.add_argument_group("the models: each copula with each margin").add_argument
+    add = parser.add_argument_group(
+        "the models: each copula and frailty with each margin"
+    ).add_argument
     add("--copulas", **several(str), metavar="NAME", help=f"{models.COPULAS} (default: all)")
+    add("--frailties", **several(str), metavar="NAME", help=models.FRAILTIES)
     add("--margins", **several(str), metavar="NAME", help=f"{models.MARGINS} (default: weibull)")
     add("--method", choices=("one-stage", "two-stage"), help="two stages allow only one margin")
     models.add_baseline(parser)
@@ -47,11 +49,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from copmc import compare
 
-    options, pairs = models.data_options(arguments), _pairs(arguments)
-    data, attempts = read_table(arguments.file, arguments), []
+    margins, options = _margins(arguments), models.data_options(arguments)
+    kinds = _kinds(arguments, nested=isinstance(options["cluster"], list))
+    pairs, attempts = list(product(kinds, margins)), []
+    # A frailty has no two-stage fit, so a copula with a Cox margin must meet it in one stage.
+    method = arguments.method or ("one-stage" if kinds[-1].conditional else None)
     with Progress("Fitting", len(pairs)) as progress:
-        for copula, margin in pairs:
-            attempts.append(_attempt(data, copula, margin, arguments.method, options))
+        for kind, margin in pairs:
+            attempts.append(_attempt(kind, margin, method, options))
             progress.advance()
     fits = {attempt.name: attempt.fit for attempt in attempts if attempt.fit is not None}
     if not fits:
@@ -80,43 +85,57 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.show(_text(record, failures))
 
 
-def _pairs(arguments: argparse.Namespace) -> list[tuple["Copula", "Margin"]]:
-    from copmc.copulas import FAMILIES, resolve
+def _kinds(arguments: argparse.Namespace, nested: bool) -> list["Kind"]:
+    """Those that are named or, if none is, all that suit the data."""
+    from copmc.copulas import FAMILIES
+    from copmc.likelihood.descent import DESCENTS
+    from copmc.likelihood.frailty import LAWS
+    from copmc.likelihood.kinds import choose
 
-    copulas = [resolve(name) for name in arguments.copulas or FAMILIES]
-    if arguments.copulas is None and arguments.dependence is not None:
-        copulas = [copula for copula in copulas if copula.parameters]
+    copulas, frailties = arguments.copulas or [], arguments.frailties or []
+    if not (copulas or frailties) and arguments.start is not None and arguments.subject is None:
+        frailties = list(LAWS)
+    elif not (copulas or frailties):
+        families = [family() for family in (DESCENTS if nested else FAMILIES.values())]
+        copulas = [each for each in families if each.parameters or arguments.dependence is None]
+    kinds = [choose(copula) for copula in copulas] + [choose("", law) for law in frailties]
+    for flag, part in (("copulas", kinds[: len(copulas)]), ("frailties", kinds[len(copulas) :])):
+        _refuse_repeats(flag, [kind.name for kind in part])
+    return kinds
+
+
+def _margins(arguments: argparse.Namespace) -> list["Margin"]:
     margins = models.build_margins(arguments.margins or ["weibull"], arguments)
-    for flag, names in (
-        ("copulas", [c.name for c in copulas]),
-        ("margins", [m.name for m in margins]),
-    ):
-        if len(set(names)) < len(names):
-            raise DataError(f"--{flag} names {max(names, key=names.count)} twice. Name it once.")
+    _refuse_repeats("margins", [margin.name for margin in margins])
     staged = arguments.method == "two-stage" or not all(margin.parametric for margin in margins)
     if staged and len(margins) > 1:
         raise DataError(
-            "Two-stage fits, which include all with a Cox margin, are not comparable between "
-            "margins. Give one margin, or compare one-stage fits: spline is a flexible margin."
+            "Two-stage fits, and all with a Cox margin, are not comparable between margins. Give "
+            "one margin, or compare parametric ones in one stage: spline is a flexible margin."
         )
-    return list(product(copulas, margins))
+    return margins
+
+
+def _refuse_repeats(flag: str, names: list[str]) -> None:
+    if len(set(names)) < len(names):
+        raise DataError(f"--{flag} names {max(names, key=names.count)} twice. Name it once.")
 
 
 def _attempt(
-    data: Any, copula: "Copula", margin: "Margin", method: str | None, options: dict[str, Any]
+    kind: "Kind", margin: "Margin", method: str | None, options: dict[str, Any]
 ) -> _Attempt:
     from copmc import Model
 
-    fit, message = None, None
+    fit, message, frailty = None, None, kind.options["frailty"]
+    options = options | ({"frailty": frailty} if frailty else {"copula": kind.copula})
     with terminal.collected_warnings() as caveats:
         try:
             # The ranking uses no standard error, so it does not wait for a jackknife.
-            variance = None if margin.parametric else "sandwich"
-            model = Model(data, copula=copula, margin=margin, **options)
-            fit = model.fit(method=method, variance=variance)
+            variance = None if margin.parametric or method == "one-stage" else "sandwich"
+            fit = Model(**options, margin=margin).fit(method=method, variance=variance)
         except (DataError, ConvergenceError) as error:
             message = _reworded(str(error))
-    return _Attempt(copula.name, margin.name, fit, message, list(map(_reworded, caveats)))
+    return _Attempt(kind.name, margin.name, fit, message, list(map(_reworded, caveats)))
 
 
 def _reworded(text: str) -> str:

@@ -1,11 +1,15 @@
 """`copmc fit`: from a data file to estimates."""
 
 import argparse
+from typing import TYPE_CHECKING
 
 from copmc.cli import models, results, terminal
 from copmc.cli.files import check_outputs
 from copmc.cli.parsing import given, probability, refuse, whole
 from copmc.errors import DataError
+
+if TYPE_CHECKING:
+    from copmc.model import Model
 
 _RESAMPLING, _WORKERS = ("resamples", "random_seed"), ("cores", "scheduler")
 
@@ -16,12 +20,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         choices=("one-stage", "two-stage"),
-        help="default: one-stage; with cox, two-stage",
+        help="default: one-stage; for a copula with cox, two-stage",
     )
     add(
         "--variance",
-        choices=("model", "sandwich", "jackknife"),
-        help="default: model; with cox, the jackknife up to 200 clusters and then the sandwich",
+        choices=("model", "sandwich", "robust", "jackknife"),
+        help="robust holds with few clusters. Default: model; with cox in two stages, the "
+        "jackknife up to 200 clusters; above that, and with sampling weights, the sandwich",
     )
     add(
         "--priors",
@@ -50,17 +55,10 @@ def run(arguments: argparse.Namespace) -> None:
     if not bootstrap:
         refuse(arguments, _RESAMPLING, "without --intervals bootstrap")
     (margin,) = models.build_margins([arguments.margin], arguments)
-    if not (margin.parametric and arguments.method != "two-stage"):
-        _refuse_profile(arguments, "two-stage")
-    elif arguments.priors == "default":
-        _refuse_profile(arguments, "penalised")
-    jackknife = arguments.variance == "jackknife" or not (margin.parametric or arguments.variance)
-    if not (bootstrap or jackknife):
-        _refuse_workers(arguments)
-
     workers = given(arguments, _WORKERS)
     with terminal.collected_warnings() as caveats:
         model = models.build_model(arguments, margin)
+        _refuse_before_fitting(arguments, model)
         fit = model.fit(**given(arguments, ["method", "variance", "priors"]), **workers)
         # A Cox fit's default variance depends on the number of clusters, known only now.
         tried = fit.variance == "jackknife" or any("jackknife" in text for text in fit.warnings)
@@ -78,13 +76,21 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.show(report.text())
 
 
-def _refuse_workers(arguments: argparse.Namespace) -> None:
-    refuse(arguments, _WORKERS, "without --intervals bootstrap or --variance jackknife")
+def _refuse_before_fitting(arguments: argparse.Namespace, model: "Model") -> None:
+    from copmc.combinations import choose_method
 
-
-def _refuse_profile(arguments: argparse.Namespace, kind: str) -> None:
-    if arguments.intervals == "profile":
+    penalised, structure = arguments.priors == "default", model._structure
+    staged = choose_method(model._prepared, structure, arguments.method, penalised) == "two-stage"
+    if arguments.intervals == "profile" and (staged or penalised):
+        kind, remedy = ("two-stage", "--method one-stage") if staged else ("penalised", "no priors")
         raise DataError(
             f"--intervals profile needs the maximum of the full likelihood, which a {kind} fit "
-            "does not give. Use --intervals bootstrap or wald."
+            f"does not give. Use {remedy}, or --intervals bootstrap or wald."
         )
+    by_default = staged and not (structure.margin.parametric or arguments.variance)
+    if not (arguments.intervals == "bootstrap" or arguments.variance == "jackknife" or by_default):
+        _refuse_workers(arguments)
+
+
+def _refuse_workers(arguments: argparse.Namespace) -> None:
+    refuse(arguments, _WORKERS, "without --intervals bootstrap or --variance jackknife")

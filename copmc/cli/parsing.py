@@ -47,6 +47,8 @@ class Parser(argparse.ArgumentParser):
             flag = unknown[0].partition("=")[0]
             near = difflib.get_close_matches(flag, self._option_string_actions, 1)
             hint = "Put quotes around a name or formula with spaces"
+            if ("--cluster", flag) in zip(args or (), (args or ())[2:], strict=False):
+                hint += ", and join the levels of --cluster with commas"
             if flag.startswith("-"):
                 hint = f"The nearest flag is {near[0]}" if near else "There is no such flag"
             self.error(f"cannot use {' '.join(unknown)}. {hint}")

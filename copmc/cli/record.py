@@ -13,13 +13,14 @@ from copmc.version import __version__
 
 def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, Any]:
     structure, level = fit._description.structure, intervals.attrs["level"]
-    tau = fit.kendall_tau
+    tau, frailty = fit.kendall_tau, structure.kind.options["frailty"]
     ratios = pd.concat([fit.params, intervals[["lower", "upper"]]], axis=1).iloc[structure.beta]
     with np.errstate(over="ignore"):
         ratios = np.exp(ratios).set_axis(list(structure.covariates))
     return {
         "version": __version__,
-        "copula": structure.copula.name,
+        "copula": None if frailty else structure.copula.name,
+        "frailty": frailty,
         "margin": structure.margin.name,
         "method": fit.method,
         "variance": fit.variance,

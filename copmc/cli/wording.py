@@ -8,14 +8,16 @@ _OPTIONS = (
     "time|event|cluster|covariates|copula|margin|event_value|missing|start|subject|gaps|entry|"
     "strata|weights|dependence|encoding|delimiter|decimal|sheet|pieces|cuts|ties|df|knots|method|"
     "variance|level|resamples|random_seed|cores|scheduler|draws|tune|chains|target_accept|given|"
-    "survived|bandwidth"
+    "survived|bandwidth|frailty|sampling_weights|lower|upper|resolution|effect_cuts|cure"
 )
 # Text in quotes, and name=value without them, may be the user's own labels, so they are left alone.
 _ARGUMENT = re.compile(rf'"[^"]*"|(?<![\w(-])({_OPTIONS})=(?:"([^"]*)"|(?![\w-]))')
+_LISTED = {"copula": "copulas", "margin": "margins", "frailty": "frailties"}
 _PHRASES = {
     'confint(method="bootstrap") or ': "",
     "Choose the others with parameters=, or use": "Use",
     'method="bootstrap"': "--intervals bootstrap",
+    'effect_cuts={"trt": [12, 36]}': "--effect-cuts trt=12,36",
     "model.sample()": "`copmc sample`",
     "target_accept=0.": "--target-accept 0.",
     'priors="default"': "--priors default",
@@ -30,8 +32,8 @@ def with_flags(message: str, command: str | None = None) -> str:
         name, text = match.groups()
         if name is None:
             return match[0]
-        if command == "compare" and name in ("copula", "margin"):
-            name += "s"
+        if command == "compare":
+            name = _LISTED.get(name, name)
         if text is not None and not re.fullmatch(r"[\w-]+", text):
             text = f'"{text}"'
         return " ".join(filter(None, [flag(name), text]))

@@ -92,18 +92,19 @@ class EffectCuts:
                         "no estimate. Remove or move that cut of effect_cuts=."
                     )
         # A column that only tells the period is no covariate: it is part of the baseline.
-        start = data.since if data.episodes is None else data.episodes.start
-        assert start is not None
-        period = np.searchsorted(self.periods.cuts, start, "right")
-        for column, active in enumerate(self.periods.active.T):
-            if not active.all() and not np.ptp(data.design[active[period], column]):
+        stops = data.time if data.episodes is None else data.episodes.stop
+        period, encoder = np.searchsorted(self.periods.cuts, stops), self.encoder
+        for name, active, values in zip(
+            encoder.columns, self.periods.active.T, data.design.T, strict=True
+        ):
+            if not active.all() and not np.ptp(values[active[period]]):
                 raise DataError(
-                    f"All who are at risk in the period of {quote(self.encoder.columns[column])} "
+                    f"All who are at risk in the period of {quote(name)} "
                     "have the same value, so its effect has no estimate. Remove or move that cut "
                     "of effect_cuts=."
                 )
         strata = data.per_row(data.stratum) if data.stratum.any() else None
-        check_full_rank(data.design, self.encoder.columns, strata, "covariate")
+        check_full_rank(data.design, encoder.columns, strata, "covariate")
 
     def far_from_zero(self, data: SurvivalData) -> list[str]:
         """The cut columns of these split data whose 0 lies outside the values seen."""

@@ -19,7 +19,10 @@ _OPTIONAL_NAMES = (
 _LISTS = ("strata_levels", "censored_codes", "inner")
 _VALUES = ("event_value", "resolution")
 # What a file of the first release means by not having these keys.
-_ABSENT = {"sampling_weights": None, "lower": None, "upper": None, "resolution": None, "inner": []}
+_ABSENT: dict[str, Any] = dict.fromkeys(
+    ("sampling_weights", "lower", "upper", "resolution", "cure")
+)
+_ABSENT |= {"inner": [], "effect_cuts": {}}
 
 
 @dataclass(frozen=True)
@@ -83,9 +86,9 @@ class Schema:
             dependence = stored["dependence"]
             if dependence is not None:
                 dependence = Encoder.from_json(dependence, intercept=True)
-            cure = stored.get("cure")
+            cure = stored["cure"]
             formula = Encoder.from_json(stored["covariates"], intercept=False)
-            cuts = EffectCuts.of(expect(stored.get("effect_cuts", {}), dict), formula, np.zeros(0))
+            cuts = EffectCuts.of(expect(stored["effect_cuts"], dict), formula, np.zeros(0))
             schema = cls(
                 **fields,
                 event_value=expect(stored["event_value"], str, int, float, type(None)),

@@ -1,7 +1,7 @@
 """The order of the rows: by cluster, then by subject, then in time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 from typing import overload
 
@@ -82,8 +82,8 @@ class Layout:
             "before: only round-off set their times apart."
         )
         subjects = Groups(self.subjects.sum((~sliver).astype(np.intp)))
-        labels = {"cluster": self.cluster.take(kept), "subject": self.subject.take(kept)}
-        return replace(self, rows=self.rows[kept], subjects=subjects, **labels), joined
+        labels = self.cluster.take(kept), self.subject.take(kept)
+        return Layout(self.table, self.rows[kept], *labels, self.clusters, subjects), joined
 
     def levels(self, inner: Sequence[Labels]) -> tuple[Level, ...]:
         """The groups that these sorted columns form inside the clusters."""

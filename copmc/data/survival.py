@@ -158,7 +158,7 @@ class SurvivalData:
         self, rows: Integers, since: Floats, time: Floats, event: Booleans
     ) -> "SurvivalData":
         """New periods at risk, each like one of these `rows`, which ascend and miss no cluster."""
-        outcomes = {"since": since, "time": time, "event": event, "written": None}
+        outcomes: dict[str, Any] = {"since": since, "time": time, "event": event, "written": None}
         clusters = Groups.from_codes(self.clusters.codes[rows])
         return replace(self, clusters=clusters, **self._of_subjects(rows) | outcomes)
 

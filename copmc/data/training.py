@@ -119,8 +119,9 @@ def prepare(
     split, rows = (arrays, slice(None)) if cuts is None else cuts.split(arrays)
     if cuts is not None and split.event.any():
         cuts.check(split)
+    names: dict[str, Any] = {"time": roles.time if roles.upper is None else roles.upper}
     schema = Schema(
-        **vars(roles) | {"time": roles.time if roles.upper is None else roles.upper},
+        **vars(roles) | names,
         resolution=resolution,
         gaps=gaps,
         event_value=event_value,

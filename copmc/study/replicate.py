@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copmc import copulas
 from copmc.errors import FitWarning
 from copmc.model import Model
 from copmc.results.fit import Fit
@@ -47,7 +46,12 @@ def replicate(design: Design, estimators: Sequence[Estimator], seed: int, number
                 result = {"error": _reason(error)}
         caveats = [str(each.message) for each in caught if each.category is FitWarning]
         fits[estimator.name] = result | {"warnings": caveats}
-    return record | {"subjects": len(data), "events": int(data["event"].sum()), "fits": fits}
+    events = data["event"] if design.visits is None else np.isfinite(data["upper"])
+    return record | {"subjects": len(data), "events": int(events.sum()), "fits": fits}
+
+
+def tau_names(cluster: Sequence[str]) -> list[str]:
+    return [TAU] if len(cluster) == 1 else [f"{TAU}[{column}]" for column in cluster]
 
 
 def _stream(design: Design, seed: int, number: int, purpose: int) -> np.random.SeedSequence:
@@ -59,17 +63,15 @@ def _stream(design: Design, seed: int, number: int, purpose: int) -> np.random.S
 def _analyse(
     design: Design, estimator: Estimator, data: pd.DataFrame, stream: np.random.SeedSequence
 ) -> Record:
-    copula = copulas.resolve(estimator.copula or design.copula)
-    columns = [*design.covariates, *design.cluster_covariates] or None
+    fitted, cluster = estimator._model(design)
+    columns, frailty = [*design.covariates, *design.cluster_covariates], fitted.options["frailty"]
     fit = Model(
-        data,
-        time="time",
-        event="event",
-        cluster="cluster",
-        covariates=columns if design.formula is None else design.formula,
-        copula=copula,
+        **_outcome(design, estimator, data),
+        **({"frailty": frailty} if frailty else {"copula": fitted.copula}),
+        cluster=cluster,
+        covariates=(columns or None) if design.formula is None else design.formula,
         margin=decode_margin(estimator.margin or design.margin),
-        dependence=design.dependence if copula.parameters else None,
+        dependence=design.dependence if fitted.parameters else None,
     ).fit(method=estimator.method, variance=estimator.variance, progressbar=False)
     intervals: Record = {}
     for kind in estimator.intervals:
@@ -78,12 +80,24 @@ def _analyse(
         except _FAILURES as error:
             intervals[kind] = {"error": _reason(error)}
     result = _columns(pd.DataFrame({"estimate": fit.params, "se": fit.se}))
-    if "wald" in intervals and copula.parameters and design.dependence is None:
-        tau = fit.dependence(level=estimator.level).iloc[0]
-        result["estimate"] |= _numbers([(TAU, tau["tau"])])
+    if "wald" in intervals and fitted.parameters and design.dependence is None:
+        tau = fit.dependence(level=estimator.level).set_axis(tau_names(cluster))
+        result["estimate"] |= _numbers(tau["tau"].items())
         for end in ("lower", "upper"):
-            intervals["wald"].setdefault(end, {}).update(_numbers([(TAU, tau[f"tau_{end}"])]))
+            intervals["wald"].setdefault(end, {}).update(_numbers(tau[f"tau_{end}"].items()))
     return result | {"intervals": intervals}
+
+
+def _outcome(design: Design, estimator: Estimator, data: pd.DataFrame) -> dict[str, Any]:
+    """The arguments of `Model` that give the data and say what was seen."""
+    if design.visits is not None and not estimator.midpoints:
+        return {"data": data, "lower": "lower", "upper": "upper"}
+    if design.visits is not None:
+        seen = np.isfinite(data["upper"])
+        middle = (data["lower"] + data["upper"].where(seen, data["lower"])) / 2
+        data = data.assign(time=middle, event=seen)
+    start = "start" if design.recurrent else None
+    return {"data": data, "time": "time", "event": "event", "start": start}
 
 
 def _interval(

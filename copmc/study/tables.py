@@ -55,9 +55,9 @@ def _rows(design: Design, estimator: Estimator, records: list[Record]) -> Iterat
     censored = mean(np.array([1 - r["events"] / r["subjects"] for r in records if "events" in r]))
     names = dict.fromkeys(name for fit in fits for name in fit.get("estimate", ()))
     # If every fit failed, there must still be rows that say so.
-    for name in names or [name for name in truth if name != TAU] or design.params:
+    for name in names or [name for name in truth if not name.startswith(TAU)] or design.params:
         usable = [_aligned(fit, name, truth) for fit in fits]
-        for kind in ["wald"] if name == TAU else estimator.intervals:
+        for kind in ["wald"] if name.startswith(TAU) else estimator.intervals:
             keys = dict(zip(KEYS, (design.name, estimator.name, name, kind), strict=True))
             yield keys | _row(usable, name, kind, truth.get(name, np.nan), censored[0])
 
@@ -77,7 +77,7 @@ def _row(fits: list[Record], name: str, kind: str, true: float, censored: float)
     fitted, formed = ~np.isnan(estimate), ~np.isnan(lower) & ~np.isnan(upper)
     covers, known = (lower <= true) & (true <= upper), not np.isnan(true)
     effect = name.startswith(("beta[", "dependence[")) and name != "dependence[Intercept]"
-    on_boundary = (estimate == 0) & ~formed if name == TAU else fitted & np.isnan(se)
+    on_boundary = (estimate == 0) & ~formed if name.startswith(TAU) else fitted & np.isnan(se)
     errors = Counter(each["error"] for each in (*fits, *intervals) if "error" in each)
     with np.errstate(invalid="ignore"):
         width = upper - lower

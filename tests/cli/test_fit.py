@@ -51,6 +51,10 @@ def test_table_1(run, flags, expected):
             {},
         ),
         ("--weights age", {"weights": "age"}, {}),
+        ("--frailty gamma", {"frailty": "gamma"}, {}),
+        ("--resolution 3", {"resolution": 3}, {}),
+        ("--margin odds_spline --df 3", {"margin": copmc.margins.OddsSpline(df=3)}, {}),
+        ("--effect-cuts trt=12,36", {"effect_cuts": {"trt": [12, 36]}}, {}),
     ],
 )
 def test_json_is_the_librarys_fit(run, flags, options, fitting):
@@ -151,8 +155,15 @@ def test_a_sheet_by_its_number(run):
         ("--cores 2", ["no effect"]),
         ("--margin cox --weights age --cores 2", ["no effect"]),
         ("--margin cox --intervals profile", ["two-stage"]),
-        ("--margin cox --method one-stage", ["--margin spline"]),
-        ("--start age", ["--subject"]),
+        ("--subject age", ["--start"]),
+        ("--frailty gamma --copula clayton", ["--frailty", "not allowed"]),
+        ("--frailty gama", ['"gamma"']),
+        ("--frailty gamma --method two-stage", ["--method one-stage"]),
+        ("--lower age --upper risk", ["--lower and --upper take the place of --time"]),
+        ("--resolution 0", ["--resolution must"]),
+        ("--effect-cuts 12", ["trt=12,36"]),
+        ("--effect-cuts trt=36,12", ["--effect-cuts trt=12,36"]),
+        ("--effect-cuts trt=12 trt=36", ["twice"]),
     ],
 )
 def test_bad_options_are_refused(run, flags, words):

@@ -61,10 +61,11 @@ def test_faulty_designs(changes, message):
     ("options", "message"),
     [
         ({"method": "three-stage"}, "no method"),
-        ({"variance": "robust"}, "no variance"),
+        ({"variance": "sturdy"}, "no variance"),
         ({"intervals": ["wald", "exact"]}, "no interval"),
         ({"intervals": []}, "one or more"),
-        ({"margin": "cox", "method": "one-stage"}, "no one-stage"),
+        ({"copula": "clayton", "frailty": "gamma"}, "not both"),
+        ({"cluster": []}, "one or more levels"),
         ({"margin": "cox", "intervals": "profile"}, "needs a one-stage"),
         ({"level": 95}, "level="),
         ({"resamples": 2}, "resamples="),
