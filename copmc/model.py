@@ -134,9 +134,11 @@ class Model:
         """Estimate the parameters. No starting values are needed.
 
         Args:
-            method: `"one-stage"` (the default) or `"two-stage"` (the only one for Cox margins).
-            variance: `"model"`, `"sandwich"` or `"jackknife"`. The default is `"model"`. For Cox
-                margins it is the jackknife up to 200 clusters, and the sandwich above that.
+            method: `"one-stage"` or `"two-stage"`. The default is one stage, but two for a copula
+                with Cox margins and no delayed entry.
+            variance: `"model"`, `"sandwich"`, `"jackknife"` or `"robust"`, which holds with few
+                clusters. The default is `"model"`, and the sandwich with sampling weights. For Cox
+                margins in two stages it is the jackknife up to 200 clusters, then the sandwich.
             priors: `"default"`, or a mapping as in `build`, gives the penalised MAP.
             initial: Values of the copula's parameters to search from. It serves only to reach a
                 second maximum, of which a warning then tells, with the values.
@@ -153,14 +155,17 @@ class Model:
         records = fit_model(self._prepared, estimator, variance, initial, caveats, workers)
         return Fit(*records)
 
-    def log_likelihood(self, params: Mapping[str, float] | pd.Series) -> float:
+    def log_likelihood(
+        self, params: Mapping[str, float] | pd.Series, *, method: str | None = None
+    ) -> float:
         """Eq. (3) at these values on the paper's scale.
 
-        With a Cox margin the baseline is estimated at the given β, and the marginal densities
-        are left out.
+        A Cox margin's baseline is estimated as by this `method` of `fit`. Two stages take it from
+        the given β alone, and leave out the marginal densities.
         """
         data = self._prepared.data
-        terms = estimator_for("one-stage", self._structure, data).terms
+        method = combinations.choose_method(self._prepared, self._structure, method, False)
+        terms = estimator_for(method, self._structure, data).terms
         return float(terms(self._structure.from_params(params)) @ data.weight)
 
     def simulate(

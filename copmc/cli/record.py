@@ -28,6 +28,7 @@ def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, A
         "counts": fit._description.counts,
         "params": fit.params.to_dict(),
         "se": fit.se.to_dict(),
+        "df": fit.df.to_dict(),
         "intervals": {"method": intervals.attrs["method"], "level": level, **intervals.to_dict()},
         "p_values": fit.summary()["p_value"].dropna().to_dict(),
         structure.ratio.replace(" ", "_") + "s": ratios.to_dict(),
@@ -44,9 +45,11 @@ def _tau_interval(fit: Fit, intervals: pd.DataFrame, level: float) -> dict[str, 
     """As in the report: θ's own interval carried over where θ alone fixes τ, and else Wald's."""
     structure, method = fit._description.structure, intervals.attrs["method"]
     table = fit.dependence(level=level)
-    lower, upper = table["tau_lower"], table["tau_upper"]
-    if structure.dependence:
-        return {"method": "wald", "lower": lower.to_dict(), "upper": upper.to_dict()}
-    if method == "wald" or (ends := carried_to_tau(structure, intervals)) is None:
-        return {"method": "wald", "lower": float(lower.iloc[0]), "upper": float(upper.iloc[0])}
-    return {"method": method, "lower": float(ends[0]), "upper": float(ends[1])}
+    ends = None if method == "wald" else carried_to_tau(structure, intervals)
+    if ends is None:
+        method, ends = "wald", table[["tau_lower", "tau_upper"]].to_numpy().T
+    several = structure.dependence or structure.kind.levels
+    lower, upper = (
+        dict(zip(table.index, end, strict=True)) if several else end[0] for end in ends.tolist()
+    )
+    return {"method": method, "lower": lower, "upper": upper}

@@ -10,8 +10,6 @@ from copmc.data.survival import SurvivalData
 from copmc.data.training import Prepared
 from copmc.errors import DataError
 
-FEW_CLUSTERS = 20
-
 
 def check_estimable(prepared: Prepared, *, dependence: bool, priors: bool) -> list[str]:
     """Raise if a parameter has no estimate, and return the caveats of those that have one."""
@@ -33,17 +31,12 @@ def check_estimable(prepared: Prepared, *, dependence: bool, priors: bool) -> li
                 "model.sample() keeps the estimate finite."
             )
         caveats.append(f"{problem} Its posterior rests on the priors.")
-
-    clusters, informative = len(data.clusters), int((prepared.unsplit.clusters.sizes > 1).sum())
-    if clusters < FEW_CLUSTERS:
+    events = np.bincount(data.stratum[data.event], minlength=len(schema.strata_levels))
+    if priors and not events.all():
         caveats.append(
-            f"There {'is' if clusters == 1 else 'are'} only {counted(clusters, 'cluster')}. With "
-            f"fewer than {FEW_CLUSTERS}, standard errors and intervals may be too narrow."
-        )
-    elif dependence and informative < FEW_CLUSTERS:
-        caveats.append(
-            f"The dependence rests on only {counted(informative, 'cluster')} with more than one "
-            "subject, so its standard error and interval may be too narrow."
+            f"Column {quote(schema.strata)}: there are no events in stratum "
+            f"{listing(np.array(schema.strata_levels)[events == 0])}, so the baseline's posterior "
+            "there rests on the priors."
         )
     return caveats
 

@@ -52,6 +52,9 @@ def test_table_1(run, flags, expected):
         ),
         ("--weights age", {"weights": "age"}, {}),
         ("--frailty gamma", {"frailty": "gamma"}, {}),
+        ("--frailty gamma --margin cox", {"frailty": "gamma", "margin": "cox"}, {}),
+        ("--margin cox --method one-stage", {"margin": "cox"}, {"method": "one-stage"}),
+        ("--sampling-weights age", {"sampling_weights": "age"}, {}),
         ("--resolution 3", {"resolution": 3}, {}),
         ("--margin odds_spline --df 3", {"margin": copmc.margins.OddsSpline(df=3)}, {}),
         ("--effect-cuts trt=12,36", {"effect_cuts": {"trt": [12, 36]}}, {}),
@@ -66,7 +69,7 @@ def test_json_is_the_librarys_fit(run, flags, options, fitting):
     assert record["kendall_tau"] == pytest.approx(fit.kendall_tau)
     assert record["aic"] == (None if np.isnan(fit.aic) else pytest.approx(fit.aic))
     assert (record["method"], record["variance"]) == (fit.method, fit.variance)
-    assert record["counts"]["events"] == 155
+    assert record["counts"]["events"] == (3324 if "weights" in options else 155)
 
 
 def test_the_text_is_the_librarys_report(run):

@@ -15,10 +15,10 @@ def censor(where):
     return frame.assign(status=frame.status.mask(frame.eval(where), 0))
 
 
-def test_ordinary_data_pass_and_few_clusters_warn():
+def test_ordinary_data_pass():
     assert check(herds()) == []
     assert check(herds().assign(age=lambda f: f.age + 1e9)) == []
-    assert "only 19 clusters" in check(herds().query("herd < 20"))[0]
+    assert check(herds().query("herd < 9")) == []
 
 
 def test_no_events():
@@ -64,6 +64,7 @@ def test_a_level_without_events(where, options, named):
 @pytest.mark.parametrize("farm", ["north", "south"])
 def test_a_stratum_without_events_is_valid(farm):
     assert check(censor(f"farm == '{farm}'"), strata="farm") == []
+    assert farm in check(censor(f"farm == '{farm}'"), strata="farm", priors=True)[0]
 
 
 def test_mates_who_share_their_visits_are_not_duplicates():
