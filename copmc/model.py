@@ -10,7 +10,9 @@ from copmc.data import check_estimable, check_origins, prepare, to_table
 from copmc.estimation import estimator_for
 from copmc.estimation.fitting import fit_model
 from copmc.likelihood.structure import Structure
+from copmc.margins.cure import Cure
 from copmc.parallel import Workers
+from copmc.prediction.cross_validation import cross_validate
 from copmc.progress import Progress
 from copmc.results.fit import Fit
 from copmc.results.posterior import PosteriorFit
@@ -60,6 +62,8 @@ class Model:
         resolution: An event recorded at t happened in (max(t − resolution, 0), t].
         effect_cuts: For terms of `covariates`, the times at which their coefficients change:
             `{"trt": [12, 36]}` gives one for (0, 12], one for (12, 36] and one for later.
+        cure: A formula for the log odds of never having the event, or `"1"` for one share.
+            `margin` and `covariates` then describe the other subjects.
     """
 
     def __init__(
@@ -87,6 +91,7 @@ class Model:
         upper: str | None = None,
         resolution: float | None = None,
         effect_cuts: Mapping[str, float | Sequence[float]] | None = None,
+        cure: str | Sequence[str] | None = None,
     ) -> None:
         margin = margins.resolve(margin)
         self._prepared = prepare(
@@ -109,7 +114,10 @@ class Model:
             upper=upper,
             resolution=resolution,
             effect_cuts=effect_cuts,
+            cure=cure,
         )
+        if cure is not None:
+            margin = Cure.of(margin, self._prepared)
         kind = stated_kind(copula, frailty, self._prepared.schema.cluster_columns)
         combinations.check_model(self._prepared, kind, margin)
         self._structure = Structure.of(self._prepared, kind, margin)

@@ -48,6 +48,7 @@ _DATA: dict[str, dict[str, Any]] = {
     "subject": {"metavar": "COLUMN", "help": "their subject; without it, events may recur"},
     "gaps": {"choices": ("raise", "fill"), "help": "gaps between such rows (default: raise)"},
     "dependence": {"metavar": "FORMULA", "help": "cluster-level covariates for theta"},
+    "cure": {"metavar": "FORMULA", "help": "for the share that never has the event; or 1"},
     "effect_cuts": {
         "nargs": "+",
         "type": _term_cuts,

@@ -18,6 +18,7 @@ _PHRASES = {
     "Choose the others with parameters=, or use": "Use",
     'method="bootstrap"': "--intervals bootstrap",
     'effect_cuts={"trt": [12, 36]}': "--effect-cuts trt=12,36",
+    "smooth=True": "--smooth",
     "model.sample()": "`copmc sample`",
     "target_accept=0.": "--target-accept 0.",
     'priors="default"': "--priors default",

@@ -55,6 +55,7 @@ def test_table_1(run, flags, expected):
         ("--frailty gamma --margin cox", {"frailty": "gamma", "margin": "cox"}, {}),
         ("--margin cox --method one-stage", {"margin": "cox"}, {"method": "one-stage"}),
         ("--sampling-weights age", {"sampling_weights": "age"}, {}),
+        ("--cure 1", {"cure": "1"}, {}),
         ("--resolution 3", {"resolution": 3}, {}),
         ("--margin odds_spline --df 3", {"margin": copmc.margins.OddsSpline(df=3)}, {}),
         ("--effect-cuts trt=12,36", {"effect_cuts": {"trt": [12, 36]}}, {}),
