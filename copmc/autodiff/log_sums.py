@@ -5,6 +5,7 @@ has an entry for each term and each direction of differentiation.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,53 +61,83 @@ def log_sums(first: Value, second: Value | Table, counts: Integers, places: Plac
     return tapes[0].record(value, step(a, b, *map(np.concatenate, zip(*kept, strict=True))))
 
 
-def _with_vector(a: Node, b: Node, sizes: Integers, share: Floats, i: Any, j: Any) -> Step:
-    sides = [(node, _matrix(sizes, share, place, node)) for node, place in ((a, i), (b, j))]
-    pulled: list[Any] = []
+class _Shares:
+    """The derivatives of the sums' logs in one vector of logs. None stands for 0."""
 
-    def push() -> Floats | None:
-        return _total(*(_times(matrix, node.directions()) for node, matrix in sides))
+    def __init__(self, node: Node, sizes: Integers, share: Floats, places: Any) -> None:
+        self.node, self.sizes, self.share, self.places = node, sizes, share, places
+
+    @cached_property
+    def _matrix(self) -> sparse.csr_array:
+        ends = np.append(0, np.cumsum(self.sizes)).astype(np.int32)
+        shape = len(self.sizes), len(self.node.value)
+        return sparse.csr_array((self.share, self.places, ends), shape)
+
+    @cached_property
+    def _transpose(self) -> sparse.csc_array:
+        return self._matrix.T
+
+    def push(self) -> Floats | None:
+        tangent = self.node.directions()
+        return None if tangent is None else _times(self._matrix, tangent)
+
+    def gather(self, terms: Floats) -> Floats:
+        return np.bincount(self.places, terms, len(self.node.value))
+
+    def pull(self, weight: Floats) -> None:
+        self.adjoint = self.gather(weight)
+        self.node.receive(self.adjoint)
+
+    def bend(self, outer: Floats | None) -> None:
+        """All of the node's curvature but what the other factor's tangent adds."""
+        if outer is not None:
+            self.node.bend(_times(self._transpose, outer))
+        if self.node.tangent is not None:
+            self.node.bend(self.node.tangent * self.adjoint)
+
+
+def _with_vector(a: Node, b: Node, sizes: Integers, share: Floats, i: Any, j: Any) -> Step:
+    sides = _Shares(a, sizes, share, i), _Shares(b, sizes, share, j)
+    crossings: list[Any] = []
 
     def pull(result: Node) -> None:
-        adjoints = [result.adjoint @ matrix for _, matrix in sides]
-        a.receive(adjoints[0])
-        b.receive(adjoints[1])
+        weight = share * np.repeat(result.adjoint, sizes)
+        for side in sides:
+            side.pull(weight)
         if result.tape.order == 2:
-            weight = share * np.repeat(result.adjoint, sizes)
             cross = sparse.coo_array((weight, (i, j)), (len(a.value), len(b.value)))
-            pulled[:] = zip(adjoints, (cross, cross.T), (b, a), strict=True)
+            crossings[:] = cross, cross.T
 
     def bend(result: Node) -> None:
         outer = result.bend_of_log()
-        for (node, matrix), (adjoint, cross, other) in zip(sides, pulled, strict=True):
-            node.bend(_times(matrix.T, outer))
-            node.bend(_times(cross, other.directions()))
-            node.bend(None if node.tangent is None else node.tangent * adjoint)
+        for side, cross, other in zip(sides, crossings, (b, a), strict=True):
+            side.bend(outer)
+            if (tangent := other.directions()) is not None:
+                side.node.bend(_times(cross, tangent))
 
-    return Step(push, pull, bend)
+    return Step(lambda: _total(sides[0].push(), sides[1].push()), pull, bend)
 
 
 def _with_table(a: Node, b: Node, sizes: Integers, share: Floats, i: Any, *rest: Floats) -> Step:
     """Of the `rest`, `slope` and `second` are each sum's derivatives in the scalar, over itself."""
-    (sloped, slope, second), matrix = rest, _matrix(sizes, share, i, a)
-    pulled: list[Floats] = []
+    (sloped, slope, second), side = rest, _Shares(a, sizes, share, i)
+    cross = np.zeros(len(a.value))
 
     def push() -> Floats | None:
-        own = None if b.tangent is None else b.tangent * slope
-        return _total(_times(matrix, a.directions()), own)
+        return _total(side.push(), None if b.tangent is None else b.tangent * slope)
 
     def pull(result: Node) -> None:
-        pulled[:] = result.adjoint @ matrix, result.adjoint @ _matrix(sizes, sloped, i, a)
-        a.receive(pulled[0])
+        adjoint = np.repeat(result.adjoint, sizes)
+        side.pull(share * adjoint)
         b.receive(result.adjoint @ slope)
+        if result.tape.order == 2:
+            cross[:] = side.gather(sloped * adjoint)
 
     def bend(result: Node) -> None:
-        adjoint, cross = pulled
-        if (outer := result.bend_of_log()) is not None:
-            a.bend(_times(matrix.T, outer))
+        side.bend(outer := result.bend_of_log())
+        if outer is not None:
             b.bend(outer @ slope[:, None])
         if (tangent := a.directions()) is not None:
-            a.bend(tangent * adjoint)
             b.bend(tangent @ cross[:, None])
         if b.tangent is not None:
             a.bend(b.tangent * cross)
@@ -115,16 +146,8 @@ def _with_table(a: Node, b: Node, sizes: Integers, share: Floats, i: Any, *rest:
     return Step(push, pull, bend)
 
 
-def _matrix(sizes: Integers, entries: Floats, places: Any, node: Node) -> sparse.csr_array:
-    """A row for each sum, and a column for each element of the node."""
-    ends = np.append(0, np.cumsum(sizes)).astype(np.int32)
-    return sparse.csr_array((entries, places, ends), (len(sizes), len(node.value)))
-
-
-def _times(matrix: Any, rows: Floats | None) -> Floats | None:
-    """The matrix times each row. None stands for 0."""
-    if rows is None:
-        return None
+def _times(matrix: Any, rows: Floats) -> Floats:
+    """The matrix times each row."""
     return np.ascontiguousarray((matrix @ rows.T).reshape(matrix.shape[0], -1).T)
 
 

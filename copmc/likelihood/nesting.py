@@ -68,7 +68,7 @@ class Nested(Kind):
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         (theta,), names = self.copula.parameters, [plain(column) for column in self.columns]
-        ends = [f"the data show no positive dependence between subjects of different {names[1]}"]
+        ends = [f"a shared {names[0]} does not make subjects of different {names[1]} alike"]
         ends += [
             f"subjects of the same {inner} are no more alike than others of the same {outer}"
             for outer, inner in pairwise(names)
@@ -113,6 +113,23 @@ class Nested(Kind):
 
     def at_level(self, eta: Sequence[Floats], level: int) -> tuple[Kind, list[Floats]]:
         return Kind(self.copula), [self.reported(eta)[level]]
+
+    def without(self, level: int, data: SurvivalData) -> tuple[Kind, SurvivalData]:
+        """The same likelihood as with that level's increment at its floor, at far less cost."""
+        columns = self.columns[:level] + self.columns[level + 1 :]
+        kind = replace(self, columns=columns) if len(columns) > 1 else Kind(self.copula)
+        if level:
+            return kind, replace(data, levels=data.levels[: level - 1] + data.levels[level:])
+        inner = data.levels[0]
+        around = data.clusters.codes[inner.groups.first]
+        return kind, replace(
+            data,
+            clusters=inner.groups,
+            cluster_labels=inner.labels,
+            levels=data.levels[1:],
+            weight=data.weight[around],
+            sampling=None if data.sampling is None else data.sampling[around],
+        )
 
     def _hierarchy(
         self, eta: Sequence[Value], log_H: Value, data: SurvivalData

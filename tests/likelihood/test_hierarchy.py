@@ -1,5 +1,6 @@
 """The nested likelihood against the copula's own definition, and against its special cases."""
 
+from dataclasses import replace
 from itertools import product
 
 import mpmath as mp
@@ -125,13 +126,14 @@ def uneven(seed, clusters=6, share=0.7):
 @pytest.mark.parametrize(("seed", "share"), [(0, 0.7), (1, 1.0), (2, 0.1), (3, 0.0)])
 def test_a_level_that_adds_nothing_can_be_left_out(copula, seed, share):
     sizes, event, log_H = uneven(seed, share=share)
+    whole, data = Nested(copula, tuple("abc")), replace(layout(sizes, event), weight=np.arange(6.0))
     for level in range(3):
         eta = [-0.8, -0.2, 0.4]
         kept = eta[:level] + eta[level + 1 :]
         eta[level] = -60.0
-        fewer = terms(copula, kept, log_H, layout(sizes[:level] + sizes[level + 1 :], event))
-        found = terms(copula, eta, log_H, layout(sizes, event))
-        assert_allclose(found.sum(), fewer.sum(), rtol=1e-11)
+        fewer = whole.without(level, data)
+        expected = fewer[0].terms(np.array(kept), 0.0, Readings(log_H), fewer[1]) @ fewer[1].weight
+        assert_allclose(terms(copula, eta, log_H, data) @ data.weight, expected, rtol=1e-11)
 
 
 @families
