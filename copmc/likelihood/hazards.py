@@ -10,6 +10,7 @@ from copmc.autodiff import Value, dot, elementwise, max_by, merge, sum_by
 from copmc.data.survival import SurvivalData
 from copmc.likelihood.structure import Structure
 from copmc.margins.cox import LOG_ZERO
+from copmc.margins.cure import Cure
 
 
 class Hazards:
@@ -51,7 +52,8 @@ class Hazards:
 
 class _Stratum:
     def __init__(self, structure: Structure, code: int, data: SurvivalData, time: Floats) -> None:
-        self.margin = margin = structure.margins[code]
+        margin = structure.margins[code]
+        self.margin = margin.among(data.cure_design) if isinstance(margin, Cure) else margin
         self.baseline, self.beta = structure.baselines[code], structure.beta
         self.design = np.ascontiguousarray(((data.design - structure.centre) / structure.scale).T)
         # Only a step function can have risen by time 0 itself.

@@ -3,6 +3,7 @@
 from copmc.errors import unknown_name
 from copmc.margins.base import Margin
 from copmc.margins.cox import Cox
+from copmc.margins.cure import Cure
 from copmc.margins.exponential import Exponential
 from copmc.margins.gompertz import Gompertz
 from copmc.margins.loglogistic import LogLogistic
@@ -14,6 +15,7 @@ from copmc.margins.weibull import Weibull
 
 __all__ = [
     "Cox",
+    "Cure",
     "Exponential",
     "Gompertz",
     "LogLogistic",
