@@ -4,6 +4,7 @@ Given W, such an event has the chance e^(−W s(L)) (1 − e^(−WΔ)), with Δ 
 subject counts in eq. (3) as censored at L, and φ^(d) becomes a mixed difference with the steps Δ.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ import pytensor.tensor as pt
 from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, elementwise
 from copmc.data import SurvivalData
+from copmc.errors import DataError
+from copmc.margins import Margin
+from copmc.margins.visits import determined
 
 # Below this share of its upper end, rounding costs an interval's difference more digits than the
 # midpoint rule costs its integral. Both errors are about 1e-10 here.
@@ -30,6 +34,23 @@ def read_times(data: SurvivalData) -> tuple[Floats, Floats | None, Floats | None
         return data.time, data.lower, None
     middle, width = (data.lower + data.time) / 2, np.where(narrow, data.time - data.lower, 1.0)
     return np.where(narrow, middle, data.time), np.where(narrow, middle, data.lower), np.log(width)
+
+
+def check_determined(margins: Sequence[Margin], data: SurvivalData) -> None:
+    """Raise if the visits cannot show a baseline. A search could end anywhere on that ridge."""
+    if data.lower is None:
+        return
+    for code, margin in enumerate(margins):
+        own, baseline = data.stratum == code, getattr(margin, "latency", margin)
+        if not (event := data.event[own]).any():
+            continue
+        if (count := determined(baseline, data.lower[own], data.time[own], event)) < baseline.size:
+            raise DataError(
+                f"The data show survival only at the visits, which determine {count} of the "
+                f"{baseline.size} parameters of {baseline!r}{' in a stratum' * (len(margins) > 1)}. "
+                'Use margin="piecewise_exponential" without cuts=, which then cuts at visits, '
+                "or give priors=."
+            )
 
 
 def log_width(log_lower: Value, log_upper: Value) -> Value:

@@ -11,6 +11,7 @@ from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot, elementwise
 from copmc.errors import DataError, whole_number
 from copmc.margins.base import Features, Margin, increasing_times, weighted_quantiles
+from copmc.margins.visits import determined, typical_times
 from copmc.parameters import Parameter
 
 _DEGREE = 2
@@ -57,6 +58,24 @@ class Spline(Margin):
                 f"The spline has df={margin.size - 1}, not {self.df}: tied times join some knots."
             )
         return margin
+
+    def adapt_between(self, lower: Floats, upper: Floats, event: Booleans, weight: Floats) -> Self:
+        """With no more parameters than the times of the visits can tell apart."""
+        time = typical_times(lower, upper)
+        if self.given is not None:
+            return self.adapt(time, event, weight)
+        if len(np.unique(time[event])) > _DEGREE + 1:
+            for df in range(self.df, _DEGREE, -1):
+                margin = type(self)(df=df).adapt(time, event, weight)
+                if determined(margin, lower, upper, event) == margin.size:
+                    if (kept := margin.size - 1) < self.df:
+                        margin.note = f"The spline has df={kept}, not {self.df}: visits are few."
+                    margin.df = self.df
+                    return margin
+        raise DataError(
+            "A spline margin needs events found at four or more distinct visits in each stratum. "
+            'Use margin="piecewise_exponential" or "weibull".'
+        )
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
