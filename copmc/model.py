@@ -163,6 +163,31 @@ class Model:
         records = fit_model(self._prepared, estimator, variance, initial, caveats, workers)
         return Fit(*records)
 
+    def cross_validate(
+        self,
+        times: Any,
+        folds: int = 5,
+        *,
+        landmark: Any = None,
+        method: str | None = None,
+        random_seed: Seed = None,
+        cores: int = 1,
+        scheduler: str | None = None,
+        progressbar: bool = True,
+    ) -> pd.DataFrame:
+        """The Brier score and AUC at each time, for whole clusters that are left out of the fit.
+
+        Subjects still at risk at the `landmark` are predicted twice: by themselves, and given what
+        was known of their cluster mates by then. It is half of the earliest time by default.
+        The other arguments are those of `fit`.
+        """
+        method = combinations.choose_method(self._prepared, self._structure, method, False)
+        self._caveats(False)
+        workers = Workers(cores, scheduler, progressbar)
+        return cross_validate(
+            self._prepared, self._structure, method, times, landmark, folds, random_seed, workers
+        )
+
     def log_likelihood(
         self, params: Mapping[str, float] | pd.Series, *, method: str | None = None
     ) -> float:
