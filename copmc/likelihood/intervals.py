@@ -45,9 +45,10 @@ def check_determined(margins: Sequence[Margin], data: SurvivalData) -> None:
         if not (event := data.event[own]).any():
             continue
         if (count := determined(baseline, data.lower[own], data.time[own], event)) < baseline.size:
+            where = " in a stratum" * (len(margins) > 1)
             raise DataError(
                 f"The data show survival only at the visits, which determine {count} of the "
-                f"{baseline.size} parameters of {baseline!r}{' in a stratum' * (len(margins) > 1)}. "
+                f"{baseline.size} parameters of {baseline!r}{where}. "
                 'Use margin="piecewise_exponential" without cuts=, which then cuts at visits, '
                 "or give priors=."
             )

@@ -14,7 +14,7 @@ from copmc.autodiff import Tape
 
 def typical_times(lower: Floats, upper: Floats) -> Floats:
     """One time for each subject, from which to choose a unit and knots."""
-    return np.where((0 < lower) & (lower < upper), np.sqrt(lower) * np.sqrt(upper), upper)
+    return np.where((lower > 0) & (lower < upper), np.sqrt(lower) * np.sqrt(upper), upper)
 
 
 def ends(lower: Floats, upper: Floats) -> Floats:
