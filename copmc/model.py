@@ -304,6 +304,7 @@ class Model:
     def _priors(self, priors: PriorChoice, smooth: bool = False) -> "Priors":
         from copmc.bayes.priors import Priors
 
+        combinations.check_unweighted(self._prepared.schema, "a posterior", "Use fit().")
         return Priors(self._structure, self._prepared.data, priors, smooth)
 
     def _caveats(self, priors: bool) -> list[str]:

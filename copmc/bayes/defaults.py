@@ -25,7 +25,7 @@ class Defaults:
     def of(cls, structure: Structure, data: SurvivalData) -> "Defaults":
         centre, scale = crude_start(structure, data), np.full(structure.size, 2.5)
         for margin, place in zip(structure.margins, structure.baselines, strict=True):
-            shapes = [5.0 if np.isinf(p.low) else 1.5 for p in margin.parameters]
+            shapes = [5.0 if p.name == "gamma" else 1.5 for p in margin.parameters]
             scale[place] = np.where(margin.level, 3.0, shapes)
         logistic = np.zeros(structure.size, dtype=bool)
         part = structure.association

@@ -33,12 +33,6 @@ class Priors:
             raise unknown_name("choice of priors called", choice, ("flat", "default"))
         if not isinstance(choice, str | Mapping | None):
             raise DataError('priors= must be "flat", "default" or a dict of PyMC distributions.')
-        if data.sampling is not None:
-            raise DataError(
-                "Priors and posteriors need a true likelihood. One with sampling_weights= is not: "
-                "its curvature is not the information in the sample, so intervals would have the "
-                "wrong width. Use fit() without priors, whose errors allow for the weights."
-            )
         self.structure, self.flat = structure, choice == "flat"
         self.defaults = Defaults.of(structure, data)
         named = dict(choice) if isinstance(choice, Mapping) else {}

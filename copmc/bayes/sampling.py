@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,7 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from copmc.arrays import Floats
-from copmc.bayes import tree
+from copmc.bayes import modes, tree
 from copmc.bayes.axes import Axes, axes_at
 from copmc.bayes.diagnostics import diagnose
 from copmc.bayes.priors import Priors
@@ -50,21 +51,23 @@ class Settings:
             raise DataError(f"target_accept= must lie between 0 and 1, not {self.target_accept}.")
 
 
+def _log_density(axes: Axes, x: Floats) -> tuple[float, Floats]:
+    with np.errstate(all="ignore"):
+        value, gradient = axes.log_density(x)
+    return (value, gradient) if np.isfinite(value + gradient.sum()) else (-np.inf, 0 * x)
+
+
 @dataclass(frozen=True)
 class _Chains:
-    axes: Axes
+    axes: list[Axes]  # For each chain.
     settings: Settings
     seed: np.random.SeedSequence
     counter: Path
 
-    def log_density(self, x: Floats) -> tuple[float, Floats]:
-        with np.errstate(all="ignore"):
-            value, gradient = self.axes.log_density(x)
-        return (value, gradient) if np.isfinite(value + gradient.sum()) else (-np.inf, 0 * x)
-
     def run(self, chain: int) -> tuple[int, Floats, Floats, Floats, xr.Dataset]:
-        """A chain's working draws, their σ and clusters' log-likelihoods, and its statistics."""
-        size, settings, rng = self.axes.size, self.settings, generator(self.seed, chain)
+        """A chain's draws of the target's argument and of σ, its terms and its statistics."""
+        axes, settings, rng = self.axes[chain], self.settings, generator(self.seed, chain)
+        size, target = axes.size, axes.target
         done = np.memmap(self.counter, np.int64, "r+")
 
         def record(x: Floats) -> dict[str, Floats]:
@@ -73,7 +76,7 @@ class _Chains:
 
         model = from_pyfunc(
             size,
-            lambda: self.log_density,
+            lambda: partial(_log_density, axes),
             lambda *_: record,
             [np.dtype("float64")],
             [(size,)],
@@ -93,11 +96,9 @@ class _Chains:
         )
         if trace.posterior.sizes["draw"] < settings.draws:
             raise KeyboardInterrupt  # nutpie takes Ctrl-C as a request for a shorter chain.
-        points, sigma = zip(*map(self.axes.point, trace.posterior["x"].values[0]), strict=True)
-        target = self.axes.target
-        draws = np.array([target.working(w) for w in points])
-        terms = np.array([target.likelihood.terms(z) for z in draws])
-        return chain, draws, np.array(sigma), terms, trace.sample_stats.to_dataset()
+        points, sigma = zip(*map(axes.point, trace.posterior["x"].values[0]), strict=True)
+        terms = np.array([target.likelihood.terms(target.working(w)) for w in points])
+        return chain, np.array(points), np.array(sigma), terms, trace.sample_stats.to_dataset()
 
 
 @contextmanager
@@ -154,13 +155,16 @@ def sample(
     priors.require_proper()
     target = Target(priors, prepared.data)
     with _watched(settings) as counter:
-        axes = axes_at(target, target.argument(target.likelihood.start(prepared.data.weight)[0]))
-        chains = _Chains(axes, settings, seed, counter)
-        workers = Workers(_cores(target, axes.mode, settings))
+        found = modes.find_modes(target)
+        homes = modes.allot(found, settings.chains)
+        axes = {k: axes_at(target, found[k].centre) for k in set(homes)}
+        chains = _Chains([axes[k] for k in homes], settings, seed, counter)
+        workers = Workers(_cores(target, found[0].centre, settings))
         tasks: list[Any] = [(chain,) for chain in range(settings.chains)]
         results = sorted(workers.stream(chains.run, tasks), key=lambda result: result[0])
     _, *columns, statistics = zip(*results, strict=True)
-    draws, sigma, terms = map(np.array, columns)
+    points, sigma, terms = map(np.array, columns)
+    draws = np.apply_along_axis(target.working, -1, points)
     smoothing = None if priors.walk is None else sigma
     posterior = tree.assemble(
         prepared,
@@ -170,6 +174,7 @@ def sample(
         log_prior=_log_prior(priors, draws, sigma),
         sample_stats=tree.statistics(statistics),
     )
+    caveats = caveats + modes.caveats(target, found, np.vstack(points))
     caveats = [plain(caveat) for caveat in caveats + diagnose(posterior, priors.structure)]
     for caveat in caveats:
         warn(caveat)

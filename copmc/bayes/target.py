@@ -72,17 +72,21 @@ class Target:
             hessian = hessian - np.diag(tighter) if order == 2 else hessian
         return Derivatives(value, gradient, hessian, found.magnitude)
 
-    def precondition(self, start: Floats, tighter: Floats | None = None) -> tuple[Floats, Floats]:
+    def mode(self, start: Floats, tighter: Floats | None = None) -> tuple[Floats, Floats]:
         """The mode that a search from here finds, and a square root of its inverse Hessian."""
         density, unbounded = partial(self, tighter=tighter), np.full(len(start), np.inf)
         names = self.priors.structure.names
-        try:
-            with np.errstate(all="ignore"):
-                mode, at = maximise(density, start, (-unbounded, unbounded), names, None, 1e-3)
-        except ConvergenceError:
-            # As at the kink of a Laplace prior. Tuning then finds the scales by itself.
-            scales = 1 / np.sqrt(np.abs(density(start).hessian.diagonal()) + 1)
-            return start, np.diag(scales)
+        with np.errstate(all="ignore"):
+            mode, at = maximise(density, start, (-unbounded, unbounded), names, None, 1e-3)
         scale = np.sqrt(-at.hessian.diagonal())
         values, vectors = np.linalg.eigh(-at.hessian / scale / scale[:, None])
         return mode, (vectors / np.sqrt(values)) @ vectors.T / scale[:, None]
+
+    def precondition(self, start: Floats, tighter: Floats | None = None) -> tuple[Floats, Floats]:
+        """The same or, where the search fails, the start with rough scales."""
+        try:
+            return self.mode(start, tighter)
+        except ConvergenceError:
+            # As at the kink of a Laplace prior. Tuning then finds the scales by itself.
+            bends = self(start, tighter=tighter).hessian.diagonal()
+            return start, np.diag(1 / np.sqrt(np.abs(bends) + 1))

@@ -112,5 +112,5 @@ def test_bad_priors(priors, message):
 def test_sampling_weights_give_no_posterior():
     weighted = model(herds().eval("w = 1 + cluster % 3"), sampling_weights="w")
     for call in (weighted.sample, weighted.build, weighted.sample_prior_predictive):
-        with pytest.raises(copmc.DataError, match="need a true likelihood"):
+        with pytest.raises(copmc.DataError, match="no true likelihood"):
             call()
