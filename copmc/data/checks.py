@@ -139,7 +139,9 @@ def _direction_without_events(
     The likelihood rises along it for ever. It covers baseline levels and interaction cells too.
     """
     design, strata = data.design, data.per_row(data.stratum)
-    scale = np.ptp(design, axis=0)
+    # The events' own spread, so that an extreme value elsewhere cannot make it look like none.
+    spread, overall = np.ptp(design[events], axis=0), np.ptp(design, axis=0)
+    scale = np.where(spread > 1e-14 * np.abs(design).max(axis=0), spread, overall)
     groups = strata[events] if strata.any() else None
     values, vectors = np.linalg.eigh(scatter(design[events], groups, scale))
     flat = vectors[:, values <= TOLERANCE * max(values[-1], 1)]

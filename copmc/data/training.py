@@ -141,7 +141,7 @@ def prepare(
 
 def _cluster_columns(cluster: Any) -> tuple[Any, ...]:
     """The columns of `cluster=`, from the outside in."""
-    if not isinstance(cluster, list | tuple | pd.Index):
+    if not isinstance(cluster, list | tuple | pd.Index | np.ndarray):
         return (cluster,)
     if not len(cluster):
         raise DataError("cluster= is empty. Name a column, or a list of them, outermost first.")

@@ -10,7 +10,7 @@ import numpy as np
 from copmc.arrays import Booleans, Floats
 from copmc.data.columns.numbers import distinct, find_missing, is_numeric, read_times
 from copmc.data.columns.table import Table
-from copmc.data.spelling import fold, quote
+from copmc.data.spelling import counted, fold, quote
 from copmc.errors import DataError
 
 _INFINITE = {
@@ -46,7 +46,20 @@ def read_ends(table: Table, lower: str, upper: str) -> tuple[Floats, Floats]:
     table.refuse(
         upper, _infinities(table, upper) < 0, "negative", "Time counts from 0: correct those rows."
     )
-    return np.maximum(_read_end(table, lower, -np.inf), 0), _read_end(table, upper, np.inf)
+    ends = np.maximum(_read_end(table, lower, -np.inf), 0), _read_end(table, upper, np.inf)
+    _note_mixed(table, lower, ends[0] == 0, "0", "an event before the first visit")
+    _note_mixed(table, upper, np.isinf(ends[1]), "infinity", "no event by the last visit")
+    return ends
+
+
+def _note_mixed(table: Table, name: str, is_open: Booleans, written: str, meaning: str) -> None:
+    """Where other rows write an open end out, an empty cell may be one that was lost."""
+    empty = find_missing(table, name, words_are_levels=False)
+    if empty.any() and (is_open & ~empty).any():
+        table.note(
+            f"Column {quote(name)}: {counted(int(empty.sum()), 'value', verb=True)} empty "
+            f"({table.where(empty)}), and taken like the {written} of other rows: as {meaning}."
+        )
 
 
 def _read_end(table: Table, name: str, infinity: float) -> Floats:

@@ -21,6 +21,11 @@ def test_ordinary_data_pass():
     assert check(herds().query("herd < 9")) == []
 
 
+@pytest.mark.parametrize("age", [1e7, -1e12])
+def test_an_extreme_covariate_of_a_censored_subject_sets_no_group_apart(age):
+    assert check(with_value(herds(), "age", 0, age)) == []
+
+
 def test_no_events():
     with pytest.raises(DataError, match="no events"):
         check(herds().assign(status=0), dependence=False, priors=True)

@@ -66,6 +66,13 @@ def test_bad_ends_are_named_with_their_rows(changes, message):
         prepare(frame, **ENDS)
 
 
+@pytest.mark.parametrize(("column", "row"), [("L", 0), ("U", 4)])
+def test_an_empty_end_is_noted_where_other_open_ends_are_written_out(column, row):
+    assert prepare(visits(None, None), **ENDS).notes == prepare(visits(), **ENDS).notes == ()
+    (note,) = prepare(with_value(visits(), column, row, None), **ENDS).notes
+    assert f'"{column}": 1 value is empty (row {row + 1})' in note
+
+
 def test_only_a_row_without_either_end_is_dropped():
     frame = with_value(visits(None, None), "L", 2, None)
     assert prepare(frame, **ENDS, missing="drop").dropped_rows == 1

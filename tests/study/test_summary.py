@@ -132,7 +132,7 @@ def test_real_boundaries_and_failures_are_counted(tmp_path):
 
 def test_joined_pieces_are_not_taken_for_the_designs(tmp_path):
     params = {"lambda[0]": 1, "lambda[1]": 2, "lambda[2]": 3, "beta[z]": 0, "theta": 1}
-    margin = {"name": "piecewise_exponential", "cuts": [1e-12, 0.2]}
+    margin = {"name": "piecewise_exponential", "cuts": [0.2, 1e6]}
     table = run(tmp_path, design(params=params, margin=margin), study.Estimator("fit"))
     piece, theta = (table.set_index("parameter").loc[name] for name in ("lambda[0]", "theta"))
     assert (piece["failed"], theta["failed"]) == (2, 0)
