@@ -69,6 +69,9 @@ class Groups:
 
     def runs(self, items: int) -> Iterator[tuple[slice, slice, "Groups"]]:
         """Runs of whole groups with about this many items: the groups' and the items' places."""
+        if self.first[-1] < items:
+            yield slice(None), slice(None), self
+            return
         starts = np.flatnonzero(np.diff(self.first // items)) + 1
         for a, b in pairwise([0, *starts.tolist(), len(self)]):
             yield slice(a, b), slice(self.first[a], self.last[b - 1] + 1), Groups(self.sizes[a:b])

@@ -28,6 +28,7 @@ _STEP, _PER_LINE = 0.75, 8  # The step is in the kernel's standard deviations.
 _DROP = 30.0  # The integrand is followed until its logarithm has fallen by this much.
 _SATURATED = 3.8  # Above this log WΔ, a factor is 1 to the last digit.
 _MOST_PROBES = 2_000
+_FEW_FACTORS = 3_000  # In one call, they take about as long as the call itself.
 
 type Derivative = Callable[..., Any]  # log |φ^(d)(s)| from d, log s and the parameters.
 
@@ -173,14 +174,21 @@ class _Integrand:
         at, best = self._probe(every, start := self._start())
         which, x, height, spread = (np.tile(v, 2) for v in (every, start, best, at.spread))
         up, log_cut, strides = np.arange(len(x)) < len(d), np.full(len(d), -np.inf), []
-        for _ in range(_MOST_PROBES):
+        for turn in range(_MOST_PROBES):
+            # A few long walks would pay for many small calls, so they take several strides a turn.
+            count = int(np.clip(min(turn - 1, _FEW_FACTORS / sizes[which].sum()), 1, 12))
             # The kernel narrows as x rises, at most in proportion to exp(−x).
-            ahead = (spread - EXTRA_ORDERS) * np.exp(2 * up * _STEP * _PER_LINE / np.sqrt(spread))
+            reach = count * _STEP * _PER_LINE / np.sqrt(spread)
+            ahead = (spread - EXTRA_ORDERS) * np.exp(2 * up * reach)
             stride = _STEP * _PER_LINE / np.sqrt(EXTRA_ORDERS + np.minimum(ahead, sizes[which]))
-            before, x = (x, height), x + np.where(up, stride, -stride)
-            at, height = self._probe(which, x)
-            strides.append((which, *before, x, height))
-            np.maximum.at(best, which, height)
+            path = x + np.where(up, stride, -stride) * np.arange(count + 1)[:, None]
+            probed = np.tile(which, count)
+            at, heights = self._probe(probed, path[1:].ravel())
+            before = np.append(height, heights[: -len(x)])
+            strides.append((probed, path[:-1].ravel(), before, path[1:].ravel(), heights))
+            np.maximum.at(best, probed, heights)
+            at = _Saddle(*(values[-len(x) :] for values in at))
+            x, height = path[-1], heights[-len(x) :]
 
             # The product rises with W, by at most m in its log, and the outcomes' part of the
             # integrand is log-concave in x.
