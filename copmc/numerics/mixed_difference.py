@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from copmc.arrays import Floats, Groups, Integers
-from copmc.autodiff import Value, elementwise, logsumexp_by, merge, sum_by, take, taped, value_of
+from copmc.autodiff import Value, elementwise, logsumexp_by, merge, sum_by, take, value_of
 from copmc.autodiff.logspace import logaddexp
 from copmc.numerics.difference_integral import Derivative, log_integral
 
@@ -20,6 +20,7 @@ _FEW = 6
 _MOST_CANCELLATION = 5e5  # Of a rounding error of 1e-16.
 
 
+@np.errstate(all="ignore")
 def log_mixed_difference(
     derivative: Derivative,
     d: Floats,
@@ -28,37 +29,31 @@ def log_mixed_difference(
     counts: Integers,
     eta: Sequence[Value],
 ) -> Value:
-    """For each group, which has its `counts` of the widths in turn, perhaps none."""
-    return taped(_Differences(derivative, d, counts), len(d), log_s, log_width, *eta)
+    """For each group, which has its `counts` of the widths in turn, perhaps none.
 
+    The steps depend on the values, so these are arrays or nodes of a tape, and not a graph.
+    """
+    first = np.cumsum(counts) - counts
 
-class _Differences:
-    def __init__(self, derivative: Derivative, d: Floats, counts: Integers) -> None:
-        self.derivative, self.d, self.counts = derivative, d, counts
+    def own(chosen: Integers) -> tuple[Floats, Value, Value, Groups, list[Value]]:
+        widths = Groups(counts[chosen])
+        members = widths.spread(first[chosen]) + widths.position
+        return d[chosen], log_s[chosen], log_width[members], widths, take(eta, chosen)
 
-    def __call__(self, log_s: Value, log_width: Value, *eta: Value) -> Value:
-        derivative, d, counts = self.derivative, self.d, self.counts
-        first = np.cumsum(counts) - counts
-
-        def own(chosen: Integers) -> tuple[Floats, Value, Value, Groups, list[Value]]:
-            widths = Groups(counts[chosen])
-            members = widths.spread(first[chosen]) + widths.position
-            return d[chosen], log_s[chosen], log_width[members], widths, take(eta, chosen)
-
-        parts, places, left = [], [], counts > 0
-        if len(none := np.flatnonzero(~left)):
-            parts.append(elementwise(derivative, d[none], log_s[none], *take(eta, none)))
-            places.append(none)
-        if len(few := np.flatnonzero(left & (counts <= _FEW))):
-            values, accurate = _multiplied_out(derivative, *own(few))
-            if len(accurate):
-                parts.append(values)
-                places.append(few[accurate])
-                left[few[accurate]] = False
-        if len(rest := np.flatnonzero(left)):
-            parts.append(log_integral(derivative, *own(rest)))
-            places.append(rest)
-        return merge(parts, places)
+    parts, places, left = [], [], counts > 0
+    if len(none := np.flatnonzero(~left)):
+        parts.append(elementwise(derivative, d[none], log_s[none], *take(eta, none)))
+        places.append(none)
+    if len(few := np.flatnonzero(left & (counts <= _FEW))):
+        values, accurate = _multiplied_out(derivative, *own(few))
+        if len(accurate):
+            parts.append(values)
+            places.append(few[accurate])
+            left[few[accurate]] = False
+    if len(rest := np.flatnonzero(left)):
+        parts.append(log_integral(derivative, *own(rest)))
+        places.append(rest)
+    return merge(parts, places)
 
 
 def _multiplied_out(

@@ -5,8 +5,6 @@ from itertools import product
 
 import mpmath as mp
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import gammaln, logsumexp
@@ -116,16 +114,6 @@ def several_groups(z):
     log_width = z[1] + np.sin(np.arange(counts.sum()))
     own = z[0] + shifts, log_width, counts, [z[2] + np.linspace(0, 1, 4)]
     return log_mixed_difference(Gumbel().log_derivative, np.array([1.0, 2.0, 3.0, 0.0]), *own)
-
-
-def test_graph_equals_tape():
-    point, z = np.array([0.2, -0.5, -1.0]), pt.dvector()
-    total = several_groups(z).sum()
-    gradient = pytensor.grad(total, z)
-    outputs = [total, gradient, pt.stack([pytensor.grad(gradient[k], z) for k in range(3)])]
-    graph = pytensor.function([z], outputs, mode=pytensor.Mode(linker="py", optimizer=None))
-    for ours, expected in zip(graph(point), on_tape(several_groups, point), strict=True):
-        assert_allclose(ours, expected, 1e-9)
 
 
 def test_replay_multiplies_by_the_hessian():
