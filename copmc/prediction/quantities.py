@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from copmc.arrays import Floats
+from copmc.errors import DataError
 from copmc.inference.ensemble import Draws, Ensemble
-from copmc.inference.wald import critical_value
-from copmc.prediction.conditional import Conditional, Grid, follow_up
+from copmc.margins.cox import LOG_ZERO
+from copmc.prediction.beliefs import Stated
+from copmc.prediction.conditional import Conditional, Grid
+from copmc.prediction.times import follow_up, snapped
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 
@@ -34,13 +37,20 @@ def hazard(
     bandwidth: float | None,
 ) -> Floats:
     if bandwidth is None:
-        found = ensemble.summarise(_grid(subjects, times).log_hazard, np.exp, level)
+        # Near 0 a hazard is a power of the time, so two early times show where it tends.
+        early = subjects.structure.margin.unit * np.array([1e-30, 1e-60] * int(times.min() == 0))
+        grid = _grid(subjects, np.append(times, early))
+        found, near = np.split(ensemble.summarise(grid.log_hazard, np.exp, level), [len(times)], 1)
+        if len(early):
+            late, first = near[:, :1], near[:, 1:]
+            limit = np.select([first > 1.0001 * late, first < 0.9999 * late], [np.inf, 0], first)
+            found = np.where(times[:, None] == 0, limit, found)
     else:
         first = np.maximum(times[:, None] - bandwidth, np.maximum(subjects.survived, 0))
         last = np.minimum(
             times[:, None] + bandwidth, follow_up(subjects.structure, subjects.subjects)
         )
-        grid = Grid(subjects, np.vstack([first, last]))
+        grid = Grid(subjects, snapped(subjects.structure, np.vstack([first, last])))
 
         def log_average(z: Floats) -> Floats:
             before, after = np.split(np.exp(grid.log_cumulative(z)), 2)
@@ -48,6 +58,21 @@ def hazard(
 
         found = ensemble.summarise(log_average, np.exp, level)
     return np.where((times[:, None] < subjects.survived) | (found < 1e-200), 0.0, found)
+
+
+def events(ensemble: Ensemble, subjects: Conditional, times: Floats, level: float | None) -> Floats:
+    z, count = ensemble.z, len(subjects.survived)
+    if not ensemble.structure.copula.finite_mean:
+        # Without any exposure, E W goes on growing as the subject's own falls to 0.
+        means = subjects.belief.log_mean(z, np.repeat([[-120.0], [-150.0]], count, axis=1))
+        fresh = subjects.hazards(subjects.survived).log_cumulative(z) < LOG_ZERO / 2
+        if (fresh & (np.ptp(means, axis=0) > 1e-3)).any():
+            raise DataError(
+                "The positive stable frailty has an infinite mean, and so has the number of events "
+                "in an unknown cluster. Give a history as given=, or state frailty=."
+            )
+    found = ensemble.summarise(_grid(subjects, times).log_events, np.exp, level)
+    return np.where(found < 1e-60, 0.0, found)
 
 
 def restricted_mean(
@@ -94,9 +119,11 @@ def quantile(ensemble: Ensemble, subjects: Conditional, q: Floats, level: float 
 
     def time(z: Floats, log_gain: Floats = target) -> Floats:
         start = so_far.log_cumulative(z)
-        if cells.mates is None:
-            return path.time_at(z, np.logaddexp(start, log_gain))
-        return path.time_at(z, _solve(cells, z, start, np.exp(log_gain)))
+        if isinstance(cells.belief, Stated):
+            found = path.time_at(z, np.logaddexp(start, log_gain - cells.belief.log_W))
+        else:
+            found = path.time_at(z, _solve(cells, z, start, np.exp(log_gain)))
+        return np.where(found > 1e200, np.inf, found)
 
     with np.errstate(all="ignore"):
         if isinstance(ensemble, Draws):
@@ -110,15 +137,16 @@ def quantile(ensemble: Ensemble, subjects: Conditional, q: Floats, level: float 
             # A step function has no slope, so the curve's own band is read sideways (Woodruff).
             centre = time(ensemble.z)
             error = ensemble.error(Grid(cells, np.minimum(centre, 1e300)[None]).log_cumulative)
-            reach = critical_value(level) * np.ravel(error)
+            reach = ensemble.critical(level) * np.ravel(error)
             found = np.array([centre, *(time(ensemble.z, target + s * reach) for s in (-1, 1))])
     return found.reshape(-1, len(q), count)
 
 
 def _solve(cells: Conditional, z: Floats, start: Floats, gain: Floats) -> Floats:
-    """The marginal log H at which the conditional one has risen by `gain`: a guarded Newton."""
+    """The margin's log H at which the conditional one has risen by `gain`: a guarded Newton."""
     base = cells.cumulative(z, start)
-    low, high = start, np.maximum(start, 0.0) + 12
+    # Under a strong frailty, the survivors' H grows exponentially in the population's.
+    low, high = start, np.maximum(start, 0.0) + (600 if cells.structure.kind.conditional else 12)
     x = np.logaddexp(start, np.log(gain))
     for _ in range(80):
         risen = np.maximum(cells.cumulative(z, x) - base, 1e-300)
@@ -126,6 +154,6 @@ def _solve(cells: Conditional, z: Floats, start: Floats, gain: Floats) -> Floats
         step = np.log(gain / risen) * risen * np.exp(-x - cells.log_hazard_ratio(z, x))
         inside = (x + step >= low) & (x + step <= high) & (risen > 1e-10 * gain)
         x, before = np.where(inside, x + step, (low + high) / 2), x
-        if (np.abs(x - before) < 1e-10).all():
+        if (np.abs(x - before) < 1e-9).all():
             break
     return x

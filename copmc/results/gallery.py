@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable
+from functools import partial
 
 import matplotlib.style
 import numpy as np
@@ -13,6 +14,8 @@ from matplotlib.figure import Figure
 from copmc.data import Prepared
 from copmc.errors import ConvergenceError, DataError, FitWarning
 from copmc.prediction import curves
+from copmc.prediction.mates import levels_of
+from copmc.prediction.observed import observed_name
 from copmc.progress import Progress
 from copmc.reporting.page import Exhibit
 from copmc.reporting.plots import clusters, style
@@ -30,17 +33,25 @@ _NO_DATA = "A saved fit holds no data. Write the report when fitting."
 def exhibits(fit: Plotter, intervals: pd.DataFrame | None) -> list[Exhibit]:
     level = 0.95 if intervals is None else intervals.attrs["level"]
     plots: dict[str, Callable[[Axes], str]] = {
-        "Survival": lambda ax: _survival(fit, level, ax),
+        "Events" if fit._description.schema.recurrent else "Survival": lambda ax: _survival(
+            fit, level, ax
+        ),
         "Covariates": lambda ax: _forest(fit, level, intervals, ax),
-        "Profile likelihood": lambda ax: _profile(fit, level, ax),
-        "Clusters": lambda ax: _clusters(fit, ax),
-        "Check of the copula": lambda ax: _residuals(fit, level, ax),
     }
+    if frailty := fit._description.structure.kind.conditional:
+        plots["Population-averaged hazard ratio"] = lambda ax: _averaged(fit, level, ax)
+    plots["Profile likelihood"] = lambda ax: _profile(fit, level, ax)
+    for depth, column in enumerate(columns := fit._description.schema.cluster_columns):
+        title = "Clusters" if len(columns) == 1 else f"Clusters by {column}"
+        plots[title] = partial(_clusters, fit, depth, level)
+    plots[f"Check of the {'frailty' if frailty else 'copula'}"] = partial(_residuals, fit, level)
     found = []
     with matplotlib.style.context(["default", _SVG]), Progress("Plots", len(plots)) as progress:
         for title, draw in plots.items():
             found.append(_exhibit(title, draw))
             progress.advance()
+    if fit._description.schema.recurrent:
+        return found
     reason = "It needs a subject and its observed mates: give them to plot_conditional() in Python."
     return [*found, Exhibit("Conditional survival", reason)]
 
@@ -76,15 +87,18 @@ def _survival(fit: Plotter, level: float, ax: Axes) -> str:
     names = filter(None, [prepared.schema.strata, *prepared.schema.covariates.variables])
     by = next((name for name in names if 1 < prepared.table[name].nunique() <= 4), None)
     fit.plot_survival(by=by, level=level, ax=ax)
+    observed = (
+        f"{observed_name(prepared.data)} {'steps' if prepared.data.lower is None else 'curve'}"
+    )
     if not curves.follows_risk_sets(prepared.data):
         return (
             "Each thick curve is the mean of its subjects' fitted survival. It should follow the "
-            "thin Kaplan–Meier steps, unless censoring depends on the covariates."
+            f"thin {observed}, unless censoring depends on the covariates."
         )
     selected = ", given that their clusters survived to entry" * (prepared.data.entry is not None)
     return (
         f"Each thick curve accumulates the mean fitted hazard of those at risk{selected}. It is a "
-        "check against the thin Kaplan–Meier steps, and not any one subject's survival."
+        f"check against the thin {observed}, and not a prediction for any one subject."
     )
 
 
@@ -98,8 +112,43 @@ def _forest(fit: Plotter, level: float, intervals: pd.DataFrame | None, ax: Axes
         fit.plot_forest(intervals=intervals, ax=ax)
     else:
         fit.plot_forest(level=level, ax=ax)
-    meaning = "earlier" if structure.margin.proportional else "later"
-    return f"Each ratio is for one unit of its covariate. Above 1, events come {meaning}."
+    meaning = "later" if structure.ratio == "time ratio" else "earlier"
+    caption = f"Each ratio is for one unit of its covariate. Above 1, events come {meaning}."
+    return f"{caption} {structure.kind.ratio_note}" if structure.kind.conditional else caption
+
+
+def _averaged(fit: Plotter, level: float, ax: Axes) -> str:
+    """For the first covariate, with all else at a typical value."""
+    table, schema = _data(fit).table, _data(fit).schema
+    if not (variables := schema.covariates.variables):
+        raise DataError("The model has no covariates, so there are no ratios to plot.")
+    others = [schema.strata, *(() if schema.dependence is None else schema.dependence.variables)]
+    typical = {name: _typical(table[name], 0.5) for name in [*variables, *filter(None, others)]}
+    name = next((name for name in variables if table[name].nunique() == 2), variables[0])
+    low, high = (_typical(table[name], share) for share in (0.25, 0.75))
+    if low == high:
+        low, high = table[name].drop_duplicates().sort_values().iloc[[0, -1]]
+    new, reference = (pd.DataFrame([typical | {name: value}]) for value in (high, low))
+    fit.plot_hazard_ratio(new, reference, level=level, ax=ax)
+    rest = ", ".join(
+        f"{other} = {_short(value)}" for other, value in typical.items() if other != name
+    )
+    return (
+        f"{name} = {_short(high)} against {_short(low)}{rest and f', at {rest}'}. Among those "
+        "still at risk the ratio moves away from the conditional one, since the frail have their "
+        "events first, and sooner where the hazard is higher."
+    )
+
+
+def _typical(column: pd.Series, share: float) -> object:
+    """A value that occurs: a number's quantile, or the commonest of any other kind."""
+    if column.dtype.kind in "iuf":
+        return column.sort_values().iloc[int(share * (len(column) - 1))]
+    return column.mode().iloc[0]
+
+
+def _short(value: object) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def _profile(fit: Plotter, level: float, ax: Axes) -> str:
@@ -115,13 +164,16 @@ def _profile(fit: Plotter, level: float, ax: Axes) -> str:
     )
 
 
-def _clusters(fit: Plotter, ax: Axes) -> str:
-    if (count := len(_data(fit).data.clusters)) <= clusters.MOST_NAMED:
+def _clusters(fit: Plotter, depth: int, level: float, ax: Axes) -> str:
+    if (count := len(levels_of(_data(fit).data)[depth].groups)) <= clusters.MOST_NAMED:
         _resize(ax, max(count, 8))
-    fit.plot_clusters(ax=ax)
-    caption = (
-        "W is the risk that a cluster's subjects share. The bars show how uncertain it remains "
-        "given their outcomes: where they overlap, the order is largely chance."
+    fit.plot_clusters(of=_data(fit).schema.cluster_columns[depth], level=level, ax=ax)
+    caption = "W is the risk that a cluster's subjects share."
+    if fit._description.structure.kind.conditional:
+        caption = "The frailty W multiplies all of a cluster's hazards."
+    caption += (
+        " The bars show how uncertain it remains given the outcomes: where they overlap, the order "
+        "is largely chance."
     )
     if fit._description.structure.dependence:
         caption += " W's law varies with theta, so compare only clusters with the same theta."
@@ -132,9 +184,10 @@ def _residuals(fit: Plotter, level: float, ax: Axes) -> str:
     data = _data(fit).data
     _afford(fit, data.per_row(data.subject_weight).sum(), _RESIDUAL_WORK, "plot_residuals")
     fit.plot_residuals(resamples=_RESAMPLES, random_seed=0, level=level, ax=ax)
+    other = "frailty" if fit._description.structure.kind.conditional else "copula"
     return (
         "How alike cluster mates are, early and late in follow-up, beside data simulated from the "
-        "fit. Points well outside the band suggest another copula, provided the margins fit."
+        f"fit. Points well outside the band suggest another {other}, provided the margins fit."
     )
 
 

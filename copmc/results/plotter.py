@@ -1,6 +1,7 @@
 """The plots of a point fit or a posterior. Matplotlib is imported only when one is drawn."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from copmc.arrays import Floats
 from copmc.data.groups import row_groups
 from copmc.errors import DataError, check_level
 from copmc.inference.goodness import Check
+from copmc.prediction import ratios
 from copmc.prediction.curves import group_curves
 from copmc.progress import Progress
 from copmc.results.predictor import Predictor
@@ -44,17 +46,24 @@ class Plotter(Predictor):
         With counting-process rows or delayed entry, Kaplan–Meier estimates no such mean. The curve
         then accumulates the mean fitted hazard of those at risk, given that their clusters
         survived to entry. That checks the fit, but is not the marginal survival.
+
+        A frailty is averaged out. Intervals get Turnbull's estimate in place of Kaplan–Meier, and
+        recurrent events get their mean number so far, over Nelson–Aalen.
         """
         from copmc.reporting.plots import style, survival
 
-        prepared = self._data_for("a Kaplan-Meier curve")
+        prepared = self._data_for("the observed curve")
         level = None if level is None else check_level(level)
-        column, groups = row_groups(prepared, by, style.MOST_SERIES)
+        column, groups = row_groups(replace(prepared, data=prepared.unsplit), by, style.MOST_SERIES)
+        places = np.arange(len(prepared.table))[prepared.table_rows]
         curves = {
-            name: group_curves(self._ensemble, prepared.data, rows, level)
+            name: group_curves(
+                self._ensemble, prepared.data, np.flatnonzero(np.isin(places, rows)), level
+            )
             for name, rows in groups.items()
         }
-        return survival.plot(curves, column, prepared.schema, level, ax)
+        note = "Averaged over the frailty" * self._description.structure.kind.conditional
+        return survival.plot(curves, column, prepared.schema, note, level, ax)
 
     def plot_forest(
         self,
@@ -63,21 +72,50 @@ class Plotter(Predictor):
         intervals: pd.DataFrame | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Each covariate's hazard or time ratio, with limits at `level` or from `confint`."""
+        """Each covariate's hazard, time or odds ratio, with limits at `level` or from `confint`."""
         from copmc.reporting.plots import forest
 
         structure = self._description.structure
         if not structure.covariates:
             raise DataError("The model has no covariates, so there are no ratios to plot.")
         effects, limits = self._effects(level, intervals)
-        return forest.plot(
-            effects.set_axis(list(structure.covariates)), structure.ratio, limits, ax
+        effects = effects.set_axis(list(structure.covariates))
+        return forest.plot(effects, structure.ratio, limits, structure.kind.conditional, ax)
+
+    def plot_hazard_ratio(
+        self,
+        new: Any,
+        reference: Any,
+        *,
+        times: Any = None,
+        level: float | None = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """`predict_hazard_ratio` for up to four subjects, and a frailty model's conditional one."""
+        from copmc.reporting.plots import ratio
+
+        ensemble, schema, at = self._ensemble, self._description.schema, self._grid(new, times)
+        at = at[at > 0] if times is None else at
+        averaged, within = self.predict_hazard_ratio(new, reference, at, level=level), None
+        if ensemble.structure.kind.conditional:
+            arguments = ensemble, schema, new, reference, averaged.index, None
+            within = ratios.hazard_ratio(*arguments, averaged=False)
+        return ratio.plot(
+            averaged, within, schema, not ensemble.structure.margin.parametric, level, ax
         )
 
-    def plot_clusters(self, data: Any = None, *, ax: "Axes | None" = None) -> "Axes":
+    def plot_clusters(
+        self,
+        data: Any = None,
+        *,
+        of: str | None = None,
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
         """The ranking of `cluster_effects`, with one standard deviation of each W on either side.
 
-        Up to 40 clusters are named. Of more than 200, evenly spaced ranks get a bar.
+        A frailty has its interval at `level` instead. Up to 40 clusters are named. Of more than
+        200, evenly spaced ranks get a bar.
         """
         from copmc.reporting.plots import clusters
 
@@ -85,7 +123,15 @@ class Plotter(Predictor):
             raise DataError(
                 "This fit has no dependence, so all clusters are alike and have no ranking."
             )
-        return clusters.plot(self.cluster_effects(data), ax)
+        table = self._cluster_effects(data, of, level, clusters.MOST_BARS)
+        if self._description.schema.inner and (table["sd"] < 1e-3 * table["mean"]).all():
+            raise DataError(
+                "This fit has no dependence at that level, so its groups are alike and have no "
+                "ranking. Name an inner level with of=."
+            )
+        return clusters.plot(
+            table, level if self._description.structure.kind.conditional else None, ax
+        )
 
     def plot_conditional(
         self,
@@ -103,12 +149,12 @@ class Plotter(Predictor):
             raise DataError(
                 "given= must hold the observed cluster mates, with their times and events."
             )
-        if (count := self.predict_survival_function(new, 0).shape[1]) > conditional.MOST_SUBJECTS:
+        if self._description.schema.recurrent:
             raise DataError(
-                f"There are {count:,} new subjects, and this plot can tell "
-                f"{conditional.MOST_SUBJECTS} apart. Choose some of their rows."
+                "This plot is of one event, from time 0. For recurrent events after a history, "
+                "use predict_events(new, times, given), whose table has a plot() of its own."
             )
-        at = self._default_times(new) if times is None else np.unique(self._times(times))
+        at = self._grid(new, times)
         marginal = self.predict_survival_function(new, at)
         found = self.predict_survival_function(new, at, given, level=level)
         schema, steps = self._description.schema, not self._description.structure.margin.parametric
@@ -161,6 +207,17 @@ class Plotter(Predictor):
         method = intervals.attrs["method"].replace("wald", "Wald")
         kind = f"{100 * intervals.attrs['level']:g}% {method}"
         return table.join(intervals[["lower", "upper"]]), kind
+
+    def _grid(self, new: Any, times: Any) -> Floats:
+        """The times at which to draw a few new subjects."""
+        from copmc.reporting.plots.style import MOST_SUBJECTS
+
+        if (count := self.predict_survival_function(new, 0).shape[1]) > MOST_SUBJECTS:
+            raise DataError(
+                f"There are {count:,} new subjects, and this plot can tell {MOST_SUBJECTS} apart. "
+                "Choose some of their rows."
+            )
+        return self._default_times(new) if times is None else np.unique(self._times(times))
 
     def _default_times(self, new: Any) -> Floats:
         """The follow-up or, where that is unknown, until nine in ten have failed."""

@@ -120,8 +120,6 @@ def simulate(
         raise DataError("dependence= cannot be used with subclusters=. Leave one of them out.")
     structure = replace(Structure.of(prepared, kind, margins.Weibull()), margins=(margin,))
     z, data = structure.from_params(params), prepared.data
-    if inner:
-        z[structure.association] = _increments(kind, params)
 
     if recurrent:
         return _recurrences(rng, structure, z, data, frame, censoring)
@@ -144,13 +142,6 @@ def stated_kind(copula: str | copulas.Copula, frailty: str | None, columns: Sequ
     if frailty is not None and copula is not DEFAULT_COPULA:
         raise DataError("Give either copula= or frailty=, not both.")
     return choose(copula, frailty, columns)
-
-
-def _increments(kind: Kind, params: Mapping[str, float]) -> Floats:
-    steps = np.diff(np.exp([p.checked(params[p.name]) for p in kind.parameters]), prepend=0)
-    if (steps < 0).any():
-        raise DataError("Dependence can only grow inwards, so params must not weaken it.")
-    return np.log(np.maximum(steps, 1e-16))
 
 
 def _limits(
@@ -229,7 +220,7 @@ def _complete(margin: margins.Margin) -> margins.Margin:
             "A Cox margin has no baseline until it is fitted. Use fit.simulate(), or "
             "copmc.margins.PiecewiseExponential(cuts=...) for a baseline of any shape."
         )
-    if margin.options.keys() & {"pieces", "df"}:
+    if getattr(margin, "latency", margin).options.keys() & {"pieces", "df"}:
         raise DataError(
             "Without data, this margin has nowhere to bend. Give "
             "copmc.margins.PiecewiseExponential(cuts=...) or copmc.margins.Spline(knots=...)."

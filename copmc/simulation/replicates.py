@@ -48,7 +48,7 @@ class EventTimes:
             lines = (InterpolatedCox().placed(1.0, margin.knots) for margin in structure.margins)
             structure = replace(structure, margins=tuple(lines))
         self.structure, self.data = structure, data
-        self.hazards = Hazards(structure, data, data.time)
+        self.hazards = Hazards(structure, data, data.settled)
         self._entry, self._since = (
             None if time is None else Hazards(structure, data, time)
             for time in (data.entry, data.since)

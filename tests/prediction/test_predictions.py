@@ -115,8 +115,7 @@ def test_a_path_of_covariates():
 def test_cox_on_paper():
     # Nelson-Aalen: jumps of 1/4 at time 1 and 1/2 at time 3, and follow-up ends at 4.
     data = pd.DataFrame({"cluster": [1, 1, 2, 2], "time": [1, 2, 3, 4], "event": [1, 0, 1, 0]})
-    with pytest.warns(copmc.FitWarning, match="only 2 clusters"):
-        fitted = fit(data, margin="cox", covariates=None, copula="independence")
+    fitted = fit(data, margin="cox", covariates=None, copula="independence")
     survival = np.exp([0, -1 / 4, -3 / 4])
     np.testing.assert_allclose(
         fitted.predict_survival_function(None, [0.5, 1, 4]).iloc[:, 0], survival

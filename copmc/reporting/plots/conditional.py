@@ -10,8 +10,6 @@ from matplotlib.patches import Patch
 from copmc.data import Schema
 from copmc.reporting.plots import style
 
-MOST_SUBJECTS = 4
-
 
 def plot(
     marginal: pd.DataFrame,
@@ -24,16 +22,10 @@ def plot(
     """The tables are predictions of survival, the second with limits if there is a level."""
     at, subjects, ax = marginal.index.to_numpy(), marginal.columns, style.axes(ax)
     found = conditional.to_numpy().reshape(len(at), -1, len(subjects))
-    drawstyle = "steps-post" if steps else "default"
     entries: list[tuple[Any, str]] = []
     for k, subject in enumerate(subjects):
-        marks: dict[str, Any] = {**style.series(k), "drawstyle": drawstyle, "linestyle": "-"}
-        if level is not None:
-            band: dict[str, Any] = {"alpha": 0.18, "lw": 0, "step": "post" if steps else None}
-            ax.fill_between(at, found[:, 1, k], found[:, 2, k], color=marks["color"], **band)
-        (solid,) = ax.plot(at, found[:, 0, k], gid="conditional", **marks)
-        marks |= {"linestyle": "--", "linewidth": 1.1, "markerfacecolor": "white"}
-        (dashed,) = ax.plot(at, marginal.iloc[:, k], gid="marginal", **marks)
+        solid = style.curve(ax, k, at, found[:, :, k].T, steps, "conditional")
+        dashed = style.companion(ax, k, at, marginal.iloc[:, k], steps, "marginal")
         name = f"{style.label(subject, 20)}: " if len(subjects) > 1 else ""
         entries += [(solid, f"{name}Given the mates"), (dashed, f"{name}Marginal")]
     if level is not None:

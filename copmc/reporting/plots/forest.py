@@ -10,7 +10,9 @@ from copmc.reporting.plots import style
 _REACH = 14.0  # In logs. Whatever lies further out gets an arrow.
 
 
-def plot(effects: pd.DataFrame, ratio: str, intervals: str, ax: Axes | None) -> Axes:
+def plot(
+    effects: pd.DataFrame, ratio: str, intervals: str, conditional: bool, ax: Axes | None
+) -> Axes:
     """`effects` has each covariate's log ratio and its two limits."""
     logs = effects.to_numpy(dtype=float).T
     centre, lower, upper = np.exp(logs.clip(-_REACH, _REACH))
@@ -36,7 +38,8 @@ def plot(effects: pd.DataFrame, ratio: str, intervals: str, ax: Axes | None) -> 
     side = ax.secondary_yaxis("right")
     side.set_yticks(places, texts, fontsize="small")
     side.tick_params(length=0)
-    ax.set_xlabel(f"{ratio.capitalize()}, {intervals} interval", **style.AS_TEXT)
+    within = "\nConditional on the cluster" * conditional
+    ax.set_xlabel(f"{ratio.capitalize()}, {intervals} interval{within}", **style.AS_TEXT)
     return ax
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
+from copmc.arrays import Floats
 from copmc.data import Schema
 from copmc.errors import DataError
 from copmc.output import plain
@@ -16,7 +18,7 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00")
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _MARKERS = "os^Dvx"
 
-MOST_SERIES = len(_COLOURS)
+MOST_SERIES, MOST_SUBJECTS = len(_COLOURS), 4  # A subject has two curves.
 BLUE, RED, GREY = _COLOURS[0], _COLOURS[1], "#555555"
 SIZE = (6.4, 4.2)
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -43,6 +45,21 @@ def series(k: int) -> dict[str, Any]:
     return marks | {"markevery": (0.04 + 0.03 * k, 0.2), "markersize": 5, "linewidth": 1.8}
 
 
+def curve(ax: Axes, k: int, times: Floats, values: Floats, steps: bool, gid: str) -> Line2D:
+    """Curve k as a solid line. `values` has a row for it, and may have two for its band."""
+    marks = series(k) | {"drawstyle": "steps-post" if steps else "default", "linestyle": "-"}
+    if len(values) > 1:
+        band: dict[str, Any] = {"alpha": 0.18, "lw": 0, "step": "post" if steps else None}
+        ax.fill_between(times, values[1], values[2], color=marks["color"], **band)
+    return ax.plot(times, values[0], gid=gid, **marks)[0]
+
+
+def companion(ax: Axes, k: int, times: Floats, values: Any, steps: bool, gid: str) -> Line2D:
+    """The dashed line with which curve k is compared."""
+    marks = series(k) | {"drawstyle": "steps-post" if steps else "default", "linestyle": "--"}
+    return ax.plot(times, values, gid=gid, **marks | {"linewidth": 1.1, "mfc": "white"})[0]
+
+
 def label(text: object, most: int = 32) -> str:
     """A long label loses its middle, since labels tend to differ at their ends."""
     line = plain(text)
@@ -62,9 +79,13 @@ def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None
         text.set(text=words, **AS_TEXT)
 
 
-def survival_axes(ax: Axes, schema: Schema, end: float, lowest: float) -> None:
+def time_label(ax: Axes, schema: Schema) -> None:
     unit = f" ({schema.time_unit})" if schema.time_unit else ""
-    ax.set_xlabel(label(schema.time) + unit, **AS_TEXT)
+    ax.set_xlabel((label(schema.time) if schema.lower is None else "Time") + unit, **AS_TEXT)
+
+
+def survival_axes(ax: Axes, schema: Schema, end: float, lowest: float) -> None:
+    time_label(ax, schema)
     ax.set_ylabel("Probability of no event")
     bottom = 0.0 if lowest < 0.6 else 1 - 1.6 * max(1 - lowest, 1e-6)
     ax.set(xlim=(0, end), ylim=(bottom, 1 + 0.02 * (1 - bottom)))
