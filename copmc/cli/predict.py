@@ -18,6 +18,7 @@ _QUANTITIES = {
     "hazard": ("predict_hazard", ("times", "bandwidth")),
     "quantile": ("predict_quantile", ("probabilities", "survived")),
     "restricted-mean": ("predict_restricted_mean", ("times", "survived")),
+    "events": ("predict_events", ("times", "survived")),
 }
 _OPTIONS = ("times", "probabilities", "survived", "bandwidth")
 
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--given", metavar="FILE", help="observed cluster mates, with their times and events")
     add("--survived", type=number, metavar="TIME", help="the subjects had no event up to then")
+    add("--frailty", type=number, metavar="W", help="a frailty model's factor on their hazard")
     add("--bandwidth", type=number, metavar="TIME", help="average the hazard this far each side")
     add("--level", type=probability, default=0.95, help="the intervals' coverage (default: 0.95)")
     add("--output", metavar="FILE.csv", help="write the table instead of printing it")
@@ -67,7 +69,7 @@ def run(arguments: argparse.Namespace) -> None:
     for caveat in getattr(fit, "warnings", ()):
         warn(f"From the fit: {caveat}")
     at = arguments.times or arguments.probabilities or [0.5]
-    options = given(arguments, ["survived", "bandwidth", "level"])
+    options = given(arguments, ["survived", "frailty", "bandwidth", "level"])
     table = _long(getattr(fit, method)(new, at, mates, **options), arguments.quantity)
     if arguments.output is None:
         terminal.show(_text(table, arguments.level))

@@ -59,7 +59,10 @@ def test_recurrent_events(run):
     draw({"theta": 0.5}, frailty="gamma", recurrent=True, sizes=1, censoring=stats.uniform(2, 2))
     line = EXACT + "--cluster cluster --start start "
     assert run("fit " + line).refused("--frailty gamma")
-    record = run(f"fit {line} --frailty gamma --json").json
+    record = run(f"fit {line} --frailty gamma --save fit.json --json").json
+    pd.DataFrame({"z": [0]}).to_csv("new.csv", index=False)
+    run("predict fit.json new.csv --quantity events --times 1 --frailty 2 --output n.csv")
+    assert pd.read_csv("n.csv")["events"].item() == pytest.approx(2 * record["params"]["lambda"])
     assert (record["copula"], record["frailty"]) == (None, "gamma")
     ranked = run(f"compare {line} --frailties gamma inverse_gaussian --json").json["models"]
     assert record["aic"] in [pytest.approx(row["aic"]) for row in ranked]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 
 import copmc
 from copmc.data import Schema, encode, prepare
@@ -66,6 +67,18 @@ def test_fits_and_predictions_are_those_of_split_rows(eyes, margin, tmp_path):
             assert_allclose(found, expected, rtol=1e-5)
 
 
+def test_simulated_times_follow_the_periods_after_a_subjects_own_time(eyes):
+    frame = pd.concat([eyes.assign(id=eyes.id + 10_000 * k, status=1) for k in range(10)])
+    model = cut(frame, margin="exponential", copula="independence")
+    effects = {
+        f"beta[{name}]": np.log(ratio) for name, ratio in zip(NAMES, [0.5, 1, 4], strict=True)
+    }
+    drawn = model.simulate({"lambda": 0.02, "beta[risk]": 0} | effects, random_seed=1)
+    time = drawn.time[drawn.trt == 1]
+    H = 0.02 * (0.5 * time + 0.5 * (time - 12).clip(0) + 3 * (time - 36).clip(0))
+    assert stats.kstest(H, "expon").pvalue > 0.001
+
+
 def test_recurrent_rows_are_split_into_periods_at_risk(eyes):
     frame = eyes.assign(begin=eyes.time * (eyes.unit % 3) / 4)
     options = {"start": "begin", "subject": None, "frailty": "gamma"}
@@ -73,6 +86,12 @@ def test_recurrent_rows_are_split_into_periods_at_risk(eyes):
     assert_allclose(ours.params, split(frame, **options).fit().params, rtol=1e-7)
     plain = copmc.Model(frame, **EYES, covariates="trt + risk", **options).fit()
     assert len(copmc.compare({"cut": ours, "plain": plain})) == 2
+    history = frame[frame.id == 150].assign(begin=[0, 2], time=[2, 14]).drop(columns="id")
+    new = {"trt": [1], "risk": [0]}
+    counts = ours.predict_events(new, [30, 50], history.assign(status=1)).squeeze().to_numpy()
+    H = np.array([14, 30, 36, 50]) ** ours.params["rho"]
+    rises = np.diff(H) * np.exp(ours.params.iloc[[3, 3, 4]].to_numpy())
+    assert counts[1] / counts[0] == pytest.approx(rises.sum() / rises[0])
     drawn = cut(frame, **options).simulate(ours.params, random_seed=1)
     assert (drawn.time - drawn.begin).sum() == pytest.approx((frame.time - frame.begin).sum())
 
