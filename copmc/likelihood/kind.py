@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pytensor.tensor as pt
 
 from copmc.arrays import Floats, Groups
 from copmc.autodiff import Value, elementwise, sum_by, take
@@ -136,8 +137,12 @@ class Kind:
         if not len(rows := np.flatnonzero(wide)):
             return at_risk, log_s, Shared(*own)
         assert log_H.lower is not None
-        upper = elementwise(self.log_inverse, log_H.exit[rows], *take(eta, groups.codes[rows]))
+        upper = elementwise(self._log_upper, log_H.exit[rows], *take(eta, groups.codes[rows]))
         return at_risk, log_s, Shared(*own, groups.sum(wide * 1), log_width(log_s[rows], upper))
+
+    def _log_upper(self, log_H: Any, *eta: Any) -> Any:
+        """log s at an upper end, which may lie so far out that s overflows and survival is 0."""
+        return self.log_inverse(log_H if self.conditional else pt.minimum(log_H, 30.0), *eta)
 
     def one_stage_reason(self, data: SurvivalData) -> str | None:
         """Why the margins cannot be estimated first, as if the subjects were independent."""

@@ -14,6 +14,8 @@ from copmc.autodiff import Tape
 
 def typical_times(lower: Floats, upper: Floats) -> Floats:
     """One time for each subject, from which to choose a unit and knots."""
+    if lower.any():  # An upper end may be a large number that stands for "never".
+        upper = np.minimum(upper, lower.max() * 2)
     return np.where((lower > 0) & (lower < upper), np.sqrt(lower) * np.sqrt(upper), upper)
 
 
