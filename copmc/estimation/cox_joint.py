@@ -136,7 +136,8 @@ class OneStageCox(CoxMargins, Joint):
         inverse, origin = np.pad(self.model_covariance(solution), (0, 1)), np.zeros(len(along))
         inverse[-1, -1] = -1 / at.product(along[-1][0])[0].sum()
         own = scores(origin)
-        return [Stage(slice(0, len(z)), own, inverse, differenced(scores, origin, own, inverse))]
+        information = differenced(scores, origin, own, inverse)
+        return [Stage(slice(0, len(z)), own, inverse, information, np.eye(len(own))[-1])]
 
     def influence(self, solution: Solution, scores: list[Floats] | None = None) -> Floats:
         own = solution.first.scores if scores is None else scores[0][:-1]

@@ -55,6 +55,7 @@ class Stage(NamedTuple):
     # The information of each of some clusters. It may have a last row and column for a Cox
     # baseline's level, and the scores then have that row too.
     information: Callable[[Integers], Floats]
+    level: Floats | None = None  # The direction in which all hazards rise together.
 
 
 class Estimator(ABC):
@@ -103,6 +104,10 @@ class Estimator(ABC):
         """
         (stage,) = self.stages(solution)
         return stage.inverse @ (stage.scores if scores is None else scores[0])
+
+    def marginal_stage(self, solution: Solution) -> Stage:
+        """The first of two stages."""
+        raise NotImplementedError
 
     def varied(self, **settings: Any) -> Self:
         other = copy.copy(self)

@@ -9,6 +9,7 @@ from copmc.arrays import Floats
 from copmc.data import Prepared
 from copmc.errors import DataError, by_name, unknown_name, warn
 from copmc.estimation import Estimator, Solution
+from copmc.estimation.checks import run_checks
 from copmc.estimation.peaks import Peaks, moved
 from copmc.estimation.records import Description, Estimate, Origin
 from copmc.estimation.variance import Variance
@@ -57,6 +58,8 @@ def fit_model(
             for k in np.flatnonzero(((z <= lower) | (z >= upper)) & ~structure.fixed(z))
         ]
     caveats += [m.note for m in structure.margins if m.note and "cuts" in m.options]
+    checks = run_checks(estimator, solution, errors.variance)
+    caveats += [check.advice for check in checks if check.warns]
     for caveat in caveats:
         warn(plain(caveat))
     estimate = Estimate(
@@ -69,6 +72,7 @@ def fit_model(
         estimator.log_likelihood(solution),
         tuple(caveats),
         errors.df,
+        checks,
     )
     return description, estimate, Origin(prepared, estimator, solution, errors)
 

@@ -82,7 +82,9 @@ class Joint(Estimator):
     def stages(self, solution: Solution) -> list[Stage]:
         scores, inverse = solution.first.scores, self.model_covariance(solution)
         information = differenced(lambda z: self.full(z).scores, solution.z, scores, inverse)
-        return [Stage(slice(0, self.structure.size), scores, inverse, information)]
+        return [
+            Stage(slice(0, self.structure.size), scores, inverse, information, self.structure.level)
+        ]
 
     def model_covariance(self, solution: Solution) -> Floats:
         return inverse_information(solution.first.hessian, self.structure.fixed(solution.z))

@@ -75,7 +75,7 @@ class Parametric(Estimator):
         information = differenced(
             lambda at: self.independent(at, self.data.weight).scores, z[part], scores, inverse
         )
-        return Stage(part, scores, inverse, information)
+        return Stage(part, scores, inverse, information, self.structure.level[part])
 
 
 class TwoStage(Parametric):

@@ -98,6 +98,7 @@ class PartialLikelihood:
             magnitude=ties.count @ (np.abs(logs) + 1),
         )
 
+    @cached_property
     def scores(self) -> Floats:
         """Each row's score residual: the derivative of the gradient in its weight."""
         ties, risk = self.ties, self.risk

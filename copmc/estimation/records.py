@@ -11,6 +11,7 @@ from copmc.data.fingerprint import fingerprint
 from copmc.data.groups import kinds_of_cluster
 from copmc.estimation import Estimator, Solution
 from copmc.estimation.baseline import Baseline, baseline, generating
+from copmc.estimation.checks import Check
 from copmc.estimation.cox_joint import OneStageCox
 from copmc.estimation.joint_baseline import joint_baseline
 from copmc.estimation.semiparametric import Semiparametric
@@ -76,6 +77,7 @@ class Estimate:
     log_likelihood: float
     warnings: tuple[str, ...]
     df: Floats | None = None  # Of each reported parameter's t reference, if it has one.
+    checks: tuple[Check, ...] = ()
 
     def least_df(self, part: slice) -> float | None:
         """The degrees of freedom for any function of these parameters."""

@@ -98,7 +98,7 @@ class CoxMargins(Estimator):
         inverse = inverse_information(solution.first.derivatives.hessian, np.zeros(size, bool))
         residuals = -model.cumulative
         residuals[self.risk.events] += 1
-        scores = np.array(list(map(self.by_cluster, [*model.scores(), residuals])))
+        scores = np.array(list(map(self.by_cluster, [*model.scores, residuals])))
 
         def information(chosen: Integers) -> Floats:
             expected, deviations = model.deviations()
@@ -111,7 +111,7 @@ class CoxMargins(Estimator):
 
         inverse = np.pad(inverse, (0, 1))
         inverse[-1, -1] = 1 / model.ties.count.sum()
-        return Stage(self.structure.beta, scores, inverse, information)
+        return Stage(self.structure.beta, scores, inverse, information, np.eye(size + 1)[-1])
 
 
 class Semiparametric(CoxMargins):

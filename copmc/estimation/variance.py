@@ -7,9 +7,10 @@ from copmc.errors import ConvergenceError, DataError, unknown_name
 from copmc.estimation.estimator import Estimator, Solution
 from copmc.estimation.jackknife import jackknife
 from copmc.estimation.reported import carry_covariance
+from copmc.estimation.robust import robust
 from copmc.parallel import Workers
 
-VARIANCES = ("model", "sandwich", "jackknife")
+VARIANCES = ("model", "sandwich", "jackknife", "robust")
 _JACKKNIFE_UP_TO = 200
 
 
@@ -44,6 +45,7 @@ class Variance:
 
     def of(self, solution: Solution, workers: Workers) -> Uncertainty:
         estimator, name, caveats = self.estimator, self.name, []
+        df, inflation = None, 1.0
         if name == "jackknife":
             try:
                 covariance, reported = jackknife(estimator, solution, workers)
@@ -55,6 +57,9 @@ class Variance:
         if name != "jackknife":
             if name == "model":
                 covariance = estimator.model_covariance(solution)
+            elif name == "robust":
+                influence, df, inflation = robust(estimator, solution)
+                covariance = estimator.sandwich(influence)
             else:
                 covariance = estimator.sandwich(estimator.influence(solution))
             reported = carry_covariance(estimator.structure, solution.z, covariance)
@@ -64,7 +69,7 @@ class Variance:
                 f"There are no more clusters than parameters ({free}), so the robust covariance "
                 "is singular and its errors are unreliable. Use a smaller model."
             )
-        return Uncertainty(name, covariance, reported, caveats)
+        return Uncertainty(name, covariance, reported, caveats, df, inflation)
 
 
 def _default(estimator: Estimator) -> str:

@@ -179,9 +179,19 @@ def covariate_test(
     else:
         null = likelihood.varied(held=dict.fromkeys(places, 0.0)).solve(None, z).last
         statistic = max(2 * (estimate.log_likelihood - null.value), 0.0)
+    result, count = partial(TestResult, hypothesis=f"No effect of {', '.join(names)}"), len(places)
+    if likelihood is None and estimate.df is not None:
+        from scipy.special import fdtrc
+
+        # Hotelling's T², with the coefficients' harmonic mean for its degrees of freedom.
+        df = count / (1 / estimate.df[places]).sum()
+        if (left := df - count + 1) < 1 - 1e-9:
+            raise DataError("There are too few clusters to test so many coefficients at once.")
+        statistic *= left / df / count
+        p_value, law = float(fdtrc(count, left, statistic)), f"F with {count} and {left:.3g} df"
+        return result(statistic=statistic, p_value=p_value, reference=f"robust Wald, {law}")
     kind = "Wald" if likelihood is None else "likelihood ratio"
-    return TestResult(
-        hypothesis=f"No effect of {', '.join(names)}",
+    return result(
         statistic=statistic,
         p_value=_chi_squared_tail(statistic, len(places)),
         reference=f"{kind}, chi-squared with {len(places)} df",

@@ -188,6 +188,12 @@ class Structure:
         """The working values that have no standard error."""
         return (self.edge(z) != 0) | self.unused(z)
 
+    @cached_property
+    def level(self) -> Floats:
+        """The direction in which the baselines of all strata rise together."""
+        parts = [margin.level for margin in self.margins]
+        return np.concatenate([*parts, np.zeros(self.size - self.beta.start)])
+
     def without_hazard(self, z: Floats) -> Floats:
         """The same values, with a hazard of 0 in each stratum that has no events."""
         z = z.copy()

@@ -1,10 +1,15 @@
 """What a report says."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
+from copmc.estimation.checks import FEW_CLUSTERS
+from copmc.estimation.fallback import Fallback
 from copmc.estimation.records import Description, Estimate
 from copmc.inference.dependence import carried_to_tau
+from copmc.inference.wald import critical_value
 from copmc.likelihood.structure import Structure
 from copmc.reporting.formatting import Report, number, p_value
 
@@ -62,12 +67,18 @@ def _notes(description: Description) -> list[str]:
     return [*notes, *filter(None, [structure.kind.convention])]
 
 
+def _ratio_name(structure: Structure) -> str:
+    return "conditional " * structure.kind.conditional + structure.ratio
+
+
 def _tables(
     structure: Structure, summary: pd.DataFrame, dependence: pd.DataFrame, level: float
 ) -> list[pd.DataFrame]:
     limits = {"lower": f"{100 * level:g}% lower", "upper": f"{100 * level:g}% upper"}
     shown = [name for name in ("estimate", "corrected", "se", "sd", *limits) if name in summary]
     tables = [summary[shown].map(number).rename(columns=limits)] if len(summary) else []
+    if "df" in summary:
+        tables[0]["df"] = summary["df"].map(partial(number, digits=3))
     if "p_value" in summary and structure.dependence:
         tables[0]["p"] = summary["p_value"].map(p_value)
     if structure.covariates:
@@ -76,8 +87,7 @@ def _tables(
             ratios = np.exp(effects[["estimate", *limits]]).map(number)
         if "p_value" in effects:
             ratios["p (Wald)"] = effects["p_value"].map(p_value)
-        name = "conditional " * structure.kind.conditional + structure.ratio
-        tables.append(ratios.rename(columns=limits | {"estimate": name}))
+        tables.append(ratios.rename(columns=limits | {"estimate": _ratio_name(structure)}))
     if structure.kind.parameters:
         table = dependence.map(number).rename_axis(None)
         if not structure.dependence:
@@ -92,6 +102,8 @@ def _tables(
 def _errors(structure: Structure, estimate: Estimate) -> str:
     if estimate.variance == "jackknife":
         return "the jackknife, leaving out one cluster at a time"
+    if estimate.variance == "robust":
+        return "the cluster sandwich, corrected for few and unequal clusters, with a t reference"
     if estimate.variance == "sandwich":
         return "the cluster sandwich"
     dependent, parametric = bool(structure.kind.parameters), structure.margin.parametric
@@ -124,6 +136,24 @@ def _advice(description: Description, estimate: Estimate, dependence: pd.DataFra
     return []
 
 
+def _safer_table(structure: Structure, safer: Fallback, level: float) -> pd.DataFrame:
+    reach = critical_value(level, safer.df) * safer.se
+    beta = np.array([safer.beta, safer.beta - reach, safer.beta + reach]).T
+    limits = [f"{100 * level:g}% {end}" for end in ("lower", "upper")]
+    with np.errstate(over="ignore"):
+        values = np.column_stack([beta, np.exp(beta)])
+    index = pd.Index(structure.covariates, name=f"robust {safer.method}")
+    table = pd.DataFrame(values, index).map(number)
+    table = table.set_axis(["beta", *limits, _ratio_name(structure), *limits], axis=1)
+    return table.assign(df=[number(df, 3) for df in safer.df])
+
+
+def _check_notes(estimate: Estimate) -> list[str]:
+    if estimate.checks and all(check.passed for check in estimate.checks):
+        return ["The quick checks are passed: fit.checks() lists them."]
+    return [check.advice for check in estimate.checks if not (check.passed or check.warns)]
+
+
 def fit_report(
     description: Description,
     estimate: Estimate,
@@ -131,6 +161,7 @@ def fit_report(
     dependence: pd.DataFrame,
     intervals: pd.DataFrame,
     aic: float,
+    safer: Fallback | None,
 ) -> Report:
     structure, method = description.structure, intervals.attrs["method"]
     summary = summary.drop(columns="p_value") if estimate.penalised else summary
@@ -143,6 +174,10 @@ def fit_report(
             dependence = dependence.assign(tau_lower=ends[0], tau_upper=ends[1])
         elif structure.kind.parameters:
             notes.append("In the table of Kendall's tau they are Wald intervals.")
+
+    tables = _tables(structure, summary, dependence, intervals.attrs["level"])
+    if safer is not None:
+        tables.insert(2, _safer_table(structure, safer, intervals.attrs["level"]))
 
     kind = "penalised (MAP) " if estimate.penalised else ""
     stages = estimate.method + ("" if structure.margin.parametric else " semiparametric")
@@ -158,8 +193,8 @@ def fit_report(
     return Report(
         f"{model_name(structure)}: {kind}{stages} fit",
         [*_facts(description), likelihood, f"Standard errors from {_errors(structure, estimate)}"],
-        _tables(structure, summary, dependence, intervals.attrs["level"]),
-        notes + _notes(description),
+        tables,
+        [*_check_notes(estimate), *notes, *_notes(description)],
         [*estimate.warnings, *intervals.attrs.get("warnings", ())],
     )
 
@@ -171,10 +206,16 @@ def posterior_report(
     draws: int,
     warnings: tuple[str, ...],
 ) -> Report:
+    notes = ["Estimates are posterior means, with equal-tailed intervals."]
+    if (clusters := description.counts["clusters"]) < FEW_CLUSTERS:
+        notes.append(
+            f"There are only {clusters} clusters, so the intervals rest on the model's dependence. "
+            'Compare them with those of a point fit with variance="robust".'
+        )
     return Report(
         f"{model_name(description.structure)}: posterior",
         [*_facts(description), f"{draws:,} draws"],
         _tables(description.structure, summary, dependence, 0.95),
-        ["Estimates are posterior means, with equal-tailed intervals.", *_notes(description)],
+        [*notes, *_notes(description)],
         list(warnings),
     )

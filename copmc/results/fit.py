@@ -11,6 +11,7 @@ from copmc.combinations import check_unweighted
 from copmc.data import to_table
 from copmc.errors import DataError, check_level, unknown_name, whole_number
 from copmc.estimation.baseline import Baseline
+from copmc.estimation.fallback import Fallback, fallback
 from copmc.estimation.joint import Joint
 from copmc.estimation.records import Description, Estimate, Origin
 from copmc.estimation.reported import estimates, pinned
@@ -50,9 +51,11 @@ class Fit(Result):
         estimate: Estimate,
         origin: Origin | None,
         steps: tuple[Structure, Baseline] | None = None,
+        safer: Fallback | None = None,
     ) -> None:
         self._description, self._estimate, self._origin = description, estimate, origin
         self._structure, self._loaded_steps = description.structure, steps
+        self._loaded_safer = safer
         self._prepared = None if origin is None else origin.prepared
 
     @property
@@ -111,6 +114,12 @@ class Fit(Result):
     def warnings(self) -> tuple[str, ...]:
         """The text of each `FitWarning` that the fit gave."""
         return self._estimate.warnings
+
+    def checks(self) -> pd.DataFrame:
+        """The quick checks that apply to this fit, with `advice` for each that is not passed."""
+        if not self._estimate.checks:
+            raise DataError("This fit was saved without its checks. Fit the model again.")
+        return pd.DataFrame(self._estimate.checks).set_index("name").rename_axis("check")
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
         """Estimates, errors and Wald intervals, with a p-value and a ratio for each β.
@@ -270,7 +279,7 @@ class Fit(Result):
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `copmc.load` reads. It predicts alike and holds no subject."""
         source = None if self._prepared is None else self._prepared.source
-        saving.save_fit(path, source, self._description, self._estimate, self._steps)
+        saving.save_fit(path, source, self._description, self._estimate, self._steps, self._safer)
 
     def _report(self, intervals: pd.DataFrame | None = None) -> Report:
         intervals = self.confint() if intervals is None else intervals
@@ -278,7 +287,7 @@ class Fit(Result):
         level = intervals.attrs["level"]
         summary, dependence = self.summary(level=level), self.dependence(level=level)
         return fit_report(
-            self._description, self._estimate, summary, dependence, intervals, self.aic
+            self._description, self._estimate, summary, dependence, intervals, self.aic, self._safer
         )
 
     def __repr__(self) -> str:
@@ -295,6 +304,18 @@ class Fit(Result):
     @property
     def _steps(self) -> tuple[Structure, Baseline] | None:
         return self._loaded_steps if self._origin is None else self._origin.steps
+
+    @cached_property
+    def _safer(self) -> Fallback | None:
+        """Only if the intervals are in doubt, and this fit is not the safest already."""
+        origin, estimate = self._origin, self._estimate
+        if origin is None:
+            return self._loaded_safer
+        if all(check.passed for check in estimate.checks):
+            return None
+        found = fallback(origin.estimator, origin.solution)
+        same = found and (found.method, "robust") == (estimate.method, estimate.variance)
+        return None if same else found
 
     @cached_property
     def _ensemble(self) -> Delta:

@@ -14,6 +14,8 @@ from copmc.data import Schema
 from copmc.data.formulas.encoder import expect
 from copmc.errors import DataError
 from copmc.estimation.baseline import Baseline
+from copmc.estimation.checks import Check
+from copmc.estimation.fallback import Fallback
 from copmc.estimation.records import Description, Estimate
 from copmc.estimation.variance import VARIANCES
 from copmc.likelihood import kinds
@@ -33,6 +35,7 @@ class SavedFit(NamedTuple):
     description: Description
     estimate: Estimate
     steps: tuple[Structure, Baseline] | None
+    safer: Fallback | None
 
 
 class SavedPosterior(NamedTuple):
@@ -159,13 +162,25 @@ def _result(document: dict[str, Any], copula: copulas.Copula | None) -> SavedFit
         float(stored["log_likelihood"]),
         _texts(stored["warnings"]),
         None if stored.get("df") is None else _array(stored, "df", size),
+        tuple(map(_check, expect(stored.get("checks", []), list))),
     )
     _require(document["kind"] == "fit" and estimate.method in METHODS, "kind")
     _require(
         estimate.variance in VARIANCES and (estimate.covariance.diagonal() >= 0).all(), "variance"
     )
     steps = None if structure.margin.parametric else _steps(document["steps"], structure)
-    return SavedFit(description, estimate, steps)
+    _require(estimate.df is None or (estimate.df > 0).all(), "df")
+    safer, count = document.get("fallback"), len(structure.covariates)
+    if safer is not None:
+        _require(safer["method"] in METHODS, "fallback")
+        safer = Fallback(safer["method"], *(_array(safer, n, count) for n in Fallback._fields[1:]))
+    return SavedFit(description, estimate, steps, safer)
+
+
+def _check(stored: dict[str, Any]) -> Check:
+    name, advice = _texts([stored["name"], stored["advice"]])
+    numbers = float(stored["statistic"]), float(stored["limit"])
+    return Check(name, *numbers, expect(stored["passed"], bool), advice)
 
 
 def _steps(stored: dict[str, Any], structure: Structure) -> tuple[Structure, Baseline]:

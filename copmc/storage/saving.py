@@ -12,6 +12,7 @@ from copmc import copulas, margins
 from copmc.arrays import Floats
 from copmc.errors import DataError
 from copmc.estimation.baseline import Baseline
+from copmc.estimation.fallback import Fallback
 from copmc.estimation.records import Description, Estimate
 from copmc.estimation.reported import estimates
 from copmc.likelihood.structure import Structure
@@ -81,6 +82,7 @@ def save_fit(
     description: Description,
     estimate: Estimate,
     steps: tuple[Structure, Baseline] | None,
+    safer: Fallback | None,
 ) -> None:
     structure, stored = description.structure, None
     if steps is not None:
@@ -92,7 +94,8 @@ def save_fit(
         description,
         kind="fit",
         params=params,
-        estimate=_fields(estimate),
+        estimate=_fields(estimate) | {"checks": [check._asdict() for check in estimate.checks]},
+        fallback=safer and safer._asdict(),
         steps=stored,
     )
 

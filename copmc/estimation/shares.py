@@ -1,0 +1,25 @@
+"""How much of what the design can tell about each coefficient lies in each cluster."""
+
+import numpy as np
+
+from copmc.arrays import Floats
+from copmc.data.survival import SurvivalData
+
+
+def design_shares(data: SurvivalData) -> Floats:
+    """A row for each covariate: one copy of a cluster's share of its spread, given the others.
+
+    A cluster that alone determines a coefficient is fitted exactly, so its score shows nothing.
+    """
+    weight = data.subject_weight * (data.event + 0.1 * data.event.mean())
+    design = data.design if data.episodes is None else data.design[data.episodes.subjects.last]
+    total = np.bincount(data.stratum, weight) + 1e-300
+    centred = np.empty(design.shape[::-1])
+    for row, column in zip(centred, design.T, strict=True):
+        row[:] = column - (np.bincount(data.stratum, weight * column) / total)[data.stratum]
+        row /= np.abs(row).max() + 1e-300
+    centred *= np.sqrt(weight)
+    if len(centred) > 1:
+        centred = np.linalg.pinv(centred @ centred.T, hermitian=True) @ centred
+    squares = data.clusters.sum(centred**2)
+    return squares / (squares.sum(axis=1, keepdims=True) + 1e-300) / data.count.clip(1)
