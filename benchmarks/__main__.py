@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import copmc
-from benchmarks import against_mets, first_answer, sampling, scaling
+from benchmarks import against_mets, first_answer, intervals, nested, sampling, scaling
 
 RESULTS = Path(__file__).with_name("results.csv")
 PARTS = {
@@ -17,6 +17,8 @@ PARTS = {
     "scaling": scaling,
     "first-answer": first_answer,
     "sampling": sampling,
+    "intervals": intervals,
+    "nested": nested,
 }
 
 

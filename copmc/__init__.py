@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from copmc.results.fit import Fit
     from copmc.results.loading import load
     from copmc.results.posterior import PosteriorFit
+    from copmc.results.table import table
     from copmc.simulation import simulate
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "read",
     "simulate",
     "study",
+    "table",
 ]
 
 # Imported on first use, so that `copmc --help` does not wait for pandas and PyTensor.
@@ -46,6 +48,7 @@ _HOMES = {
     "load": "results.loading",
     "read": "data",
     "simulate": "simulation",
+    "table": "results.table",
 }
 
 

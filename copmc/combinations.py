@@ -2,6 +2,7 @@
 
 from copmc.data import Prepared, Schema, check_no_events_at_zero
 from copmc.errors import DataError, unknown_name
+from copmc.likelihood.intervals import check_determined
 from copmc.likelihood.kind import Kind
 from copmc.likelihood.structure import Structure
 from copmc.margins import Margin
@@ -72,4 +73,6 @@ def choose_method(
         raise DataError('Priors apply to the whole likelihood, so they need method="one-stage".')
     if method == "two-stage" and (reason := structure.kind.one_stage_reason(prepared.data)):
         raise DataError(reason)
+    if not priors:
+        check_determined(structure.margins, prepared.data)
     return method

@@ -10,6 +10,7 @@ from copmc.data import Prepared
 from copmc.errors import DataError, by_name, unknown_name, warn
 from copmc.estimation import Estimator, Solution
 from copmc.estimation.checks import run_checks
+from copmc.estimation.cure import short_follow_up
 from copmc.estimation.peaks import Peaks, moved
 from copmc.estimation.records import Description, Estimate, Origin
 from copmc.estimation.variance import Variance
@@ -60,6 +61,7 @@ def fit_model(
     caveats += [m.note for m in structure.margins if m.note and "cuts" in m.options]
     checks = run_checks(estimator, solution, errors.variance)
     caveats += [check.advice for check in checks if check.warns]
+    caveats += short_follow_up(structure, estimator.data, z)
     for caveat in caveats:
         warn(plain(caveat))
     estimate = Estimate(

@@ -13,8 +13,10 @@ import numpy as np
 
 from copmc.arrays import Floats
 from copmc.copulas.base import INDEPENDENCE
+from copmc.data import SurvivalData
 from copmc.errors import ConvergenceError
 from copmc.estimation.estimator import Estimator, Solution
+from copmc.likelihood.nesting import Nested
 from copmc.numerics.objective import Derivatives
 
 _ROUGH = 0.1  # In standard errors, for a fit that serves only as a start.
@@ -75,7 +77,9 @@ class Peaks:
         for eta in _other_starts(estimator):
             self.climb(moved(estimator, first.z, eta))
         for z, height in self._contained():
-            self.climb(z)
+            # A nested likelihood is costly, and with many clusters a lower start leads back here.
+            if not estimator.structure.kind.levels or _few(estimator.data):
+                self.climb(z)
             if height > self.ranked[0].last.value + 1e-6:
                 self.climb(z, from_edge=True)
         return self
@@ -85,6 +89,14 @@ class Peaks:
         estimator, first = self.estimator, self.found[0]
         structure, groups = estimator.structure, len(estimator.structure.contrast)
         parameters, offset = structure.kind.parameters, structure.association.start
+        if isinstance(structure.kind, Nested):
+            for level, parameter in enumerate(parameters):
+                kind, data = structure.kind.without(level, estimator.data)
+                fewer = estimator.on(replace(structure, kind=kind), data)
+                with suppress(ConvergenceError):
+                    found = fewer.solve(None, None, _ROUGH)
+                    yield np.insert(found.z, offset + level, parameter.floor), found.last.value
+            return
         for k, parameter in enumerate(parameters if len(parameters) > 1 else ()):
             ends = (parameter.floor, parameter.at_low), (parameter.limit, parameter.at_high)
             for end in (end for end, meaning in ends if meaning not in (None, INDEPENDENCE)):
@@ -120,6 +132,10 @@ def _other_starts(estimator: Estimator) -> Sequence[Sequence[float]]:
     if estimator.method == "two-stage" and not structure.dependence:
         return ()  # The scan has seen all of that likelihood.
     starts = structure.copula.other_starts
-    if len(data.clusters) < 100 and len(data.time) < 5_000:
+    if _few(data):
         return ((-3.0,), *(starts or [(1.5,)]))
     return starts
+
+
+def _few(data: SurvivalData) -> bool:
+    return len(data.clusters) < 100 and len(data.time) < 5_000

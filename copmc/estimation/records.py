@@ -34,7 +34,7 @@ class Description:
 
     @classmethod
     def of(cls, prepared: Prepared, structure: Structure) -> "Description":
-        data, sizes = prepared.data, prepared.data.clusters.sizes
+        data, sizes = prepared.unsplit, prepared.unsplit.clusters.sizes
         copies = np.ones(len(sizes)) if (data.count.round(9) % 1).any() else data.count
         counts = {
             "subjects": round(sizes @ copies),
@@ -63,7 +63,9 @@ class Description:
                 "margin. Bootstrap intervals also allow for the ties."
             )
         groups = kinds_of_cluster(prepared)
-        return cls(structure, prepared.schema, counts, tuple(notes), fingerprint(data), *groups)
+        return cls(
+            structure, prepared.schema, counts, tuple(notes), fingerprint(prepared.unsplit), *groups
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -83,6 +83,13 @@ def independence_test(
             return result(
                 p_value=p_value, reference="likelihood ratio, mixture of chi-squared laws"
             )
+    elif levels := len(structure.kind.levels):
+        # The mixture's weights depend on the design. None has a heavier tail than this one.
+        bound = sum(_chi_squared_tail(statistic, df) for df in (levels - 1, levels)) / 2
+        if method == "asymptotic" or (method is None and not 1e-4 < bound < 1):
+            return result(
+                p_value=bound, reference="likelihood ratio, upper bound from chi-squared laws"
+            )
     elif method == "asymptotic":
         raise DataError(
             "Under independence some of this model's parameters have no effect, so the "

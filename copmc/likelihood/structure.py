@@ -341,13 +341,18 @@ def _rises(margin: Margin) -> bool:
 
 
 def _adapted(margin: Margin, data: SurvivalData, subjects: Booleans | slice) -> Margin:
-    time, event, weight = data.time[subjects], data.event[subjects], data.subject_weight[subjects]
+    def to(chosen: Booleans | slice) -> Margin:
+        outcomes = data.time[chosen], data.event[chosen], data.subject_weight[chosen]
+        if data.lower is None:
+            return margin.adapt(*outcomes)
+        return margin.adapt_between(data.lower[chosen], *outcomes)
+
     try:
-        adapted = margin.adapt(time, event, weight)
+        adapted = to(subjects)
     except DataError:
-        if event.any():
+        if data.event[subjects].any():
             raise
-        adapted = margin.adapt(data.time, data.event, data.subject_weight)
+        adapted = to(slice(None))
     begin = data.since if data.entry is None else data.entry
     return adapted if begin is None else adapted.seen_from(begin[subjects].min())
 

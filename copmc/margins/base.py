@@ -9,6 +9,7 @@ import numpy as np
 from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value
 from copmc.errors import DataError
+from copmc.margins.visits import typical_times
 from copmc.parameters import Parameter
 
 type Features = tuple[Any, ...]
@@ -48,6 +49,10 @@ class Margin(ABC):
         used = used if used.any() else time > 0
         log_unit = np.average(np.log(time[used]), weights=weight[used]) if used.any() else 0.0
         return self.placed(float(np.exp(log_unit)), self.knots)
+
+    def adapt_between(self, lower: Floats, upper: Floats, event: Booleans, weight: Floats) -> Self:
+        """The same where events are known only to lie in (lower, upper]."""
+        return self.adapt(typical_times(lower, upper), event, weight)
 
     def seen_from(self, time: float) -> Self:
         """The same for subjects of whom none is at risk before this time."""

@@ -10,7 +10,10 @@ from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot, elementwise
 from copmc.errors import DataError, whole_number
 from copmc.margins.base import Features, Margin, increasing_times, weighted_quantiles
+from copmc.margins.visits import separable, typical_times
 from copmc.parameters import Parameter
+
+_ROUND_OFF = 1e-9  # A time this close to a cut is on it.
 
 
 class PiecewiseExponential(Margin):
@@ -40,7 +43,7 @@ class PiecewiseExponential(Margin):
     def adapt(self, time: Floats, event: Booleans, weight: Floats) -> Self:
         margin = super().adapt(time, event, weight)
         if self.cuts is not None:
-            return margin._keeping(self.knots < time.max())
+            return margin._keeping(self.knots < time.max() * (1 - _ROUND_OFF))
         if not event.any():
             return margin
         levels = np.arange(1, self.pieces) / self.pieces
@@ -49,6 +52,15 @@ class PiecewiseExponential(Margin):
         # Tied times repeat a quantile. The last piece needs some time at risk as well.
         usable = (np.diff(before, prepend=0) > 0) & (before < event.sum()) & (cuts < time.max())
         return margin._keeping(usable)
+
+    def adapt_between(self, lower: Floats, upper: Floats, event: Booleans, weight: Floats) -> Self:
+        """Its own cuts are at visits: at quantiles of those that precede the events."""
+        margin = super().adapt(typical_times(lower, upper), event, weight)
+        if self.cuts is not None or not event.any():
+            return margin._keeping(self.knots < upper.max())
+        levels, visit = np.arange(1, self.pieces) / self.pieces, np.where(lower > 0, lower, upper)
+        margin.knots = weighted_quantiles(visit[event], weight[event], levels)
+        return margin._keeping(separable(margin.knots, lower, upper, event))
 
     def seen_from(self, time: float) -> Self:
         return self._keeping(self.knots > time)
@@ -66,7 +78,7 @@ class PiecewiseExponential(Margin):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        empty = "the piece has no events"
+        empty = "the data put no events in the piece"
         return tuple(Parameter(f"lambda[{k}]", floor=-32.0, at_low=empty) for k in range(self.size))
 
     @property
@@ -83,7 +95,7 @@ class PiecewiseExponential(Margin):
     def features(self, time: Floats) -> Features:
         starts = np.append(0.0, self.knots)[:, None]
         exposure = np.clip(time - starts, 0, np.diff(starts, axis=0, append=np.inf)) / self.unit
-        return exposure, np.searchsorted(self.knots, time, "right")
+        return exposure, np.searchsorted(self.knots * (1 - _ROUND_OFF), time, "right")
 
     def log_cumulative_hazard(self, z: Value, features: Features, linear: Value) -> Value:
         return elementwise(_log_plus, dot(elementwise(pt.exp, z), features[0]), linear)

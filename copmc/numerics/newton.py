@@ -63,7 +63,10 @@ def maximise(
             curved = -here.hessian.diagonal() > 1e-14 * here.magnitude
             settled = (short & curved) | flat | ~free
             if concave and gain < tolerance**2 and settled.all():
-                return Maximum(np.clip(z + step, lower, upper), here)
+                top = np.clip(z + step, lower, upper)
+                if not height_only and (ridge := _ridge(objective, top, here, free)) is not None:
+                    raise flat_likelihood(_leading(names, np.abs(ridge)))
+                return Maximum(top, here)
             if height_only and len(heights) > 8 and here.value - heights[-8] < 1e-6:
                 return Maximum(z, here)
 
@@ -121,9 +124,7 @@ def _failure(
     running = distance.max(initial=0) > 10
     flat = None if running else _flat_direction(at, free)
     size = distance if running else np.abs(step if flat is None else flat)
-    culprits = ", ".join(
-        name for name, value in zip(names, size, strict=True) if value >= 0.2 * size.max()
-    )
+    culprits = _leading(names, size)
     if running:
         return ConvergenceError(
             f"The likelihood has no maximum: it keeps rising as {culprits} runs off to infinity. "
@@ -136,6 +137,29 @@ def _failure(
         f"No maximum was found: the data do not determine {culprits}. Simplify the model, or "
         "give priors= in a one-stage fit."
     )
+
+
+def _leading(names: Sequence[str], size: Floats) -> str:
+    return ", ".join(n for n, value in zip(names, size, strict=True) if value >= 0.2 * size.max())
+
+
+def _ridge(
+    objective: Callable[[Floats], Derivatives], top: Floats, near: Derivatives, free: Booleans
+) -> Floats | None:
+    """The direction of a curved ridge, which looks concave only until the gradient vanishes."""
+    if free.sum() < 2:
+        return None
+    scale = np.sqrt(-near.hessian.diagonal()[free])
+
+    def scaled(at: Derivatives) -> Floats:
+        return -at.hessian[np.ix_(free, free)] / scale / scale[:, None]
+
+    if (before := np.linalg.eigvalsh(scaled(near))[0]) > 1e-6:
+        return None
+    values, vectors = np.linalg.eigh(scaled(objective(top)))
+    direction = np.zeros(len(free))
+    direction[free] = vectors[:, 0]
+    return direction if values[0] < before / 10 else None
 
 
 def flat_likelihood(names: str) -> ConvergenceError:

@@ -22,6 +22,7 @@ from copmc.inference.ensemble import Delta
 from copmc.inference.hypotheses import TestResult
 from copmc.inference.profile import profile_intervals
 from copmc.inference.profile_curve import profile_curve
+from copmc.inference.residuals import influence
 from copmc.inference.steps import baseline_table
 from copmc.likelihood.structure import Structure
 from copmc.output import PathLike
@@ -129,8 +130,10 @@ class Fit(Result):
         estimate = self._estimate
         table = pd.concat([self.params, self.se, self.confint(level)], axis=1)
         scores = (table["estimate"] / table["se"]).to_numpy()
-        tested = table.index.str.startswith(("beta[", "dependence[")) & (not estimate.penalised)
-        tested &= table.index != "dependence[Intercept]"
+        tested = table.index.str.startswith(("beta[", "dependence[", "cure["))
+        tested &= ~table.index.str.endswith(("[Intercept]", ", Intercept]")) & (
+            not estimate.penalised
+        )
         table["p_value"] = np.where(tested, wald.p_values(scores, estimate.df), np.nan)
         if estimate.df is not None:
             table["df"] = self.df
@@ -251,6 +254,10 @@ class Fit(Result):
     ) -> TestResult:
         """Whether the copula fits, by a parametric bootstrap. It takes the margin to be right."""
         return self._check(resamples, random_seed, Workers(cores, scheduler, progressbar)).result
+
+    def influence(self) -> pd.DataFrame:
+        """For each cluster, to first order: each estimate less what it would be without it."""
+        return influence(self._origin_for("influence()"))
 
     def simulate(self, *, random_seed: Seed = None) -> pd.DataFrame:
         """The fit's own columns with new outcomes, censored and tied as the data are."""

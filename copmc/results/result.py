@@ -8,10 +8,10 @@ import pandas as pd
 from copmc.output import PathLike, atomic_path, check_output
 from copmc.reporting.formatting import Report
 from copmc.reporting.page import page
-from copmc.results.plotter import Plotter
+from copmc.results.assessor import Assessor
 
 
-class Result(Plotter):
+class Result(Assessor):
     @abstractmethod
     def _report(self) -> Report: ...
 

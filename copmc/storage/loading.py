@@ -107,6 +107,11 @@ def _copula(stored: dict[str, Any], given: copulas.Copula | None) -> copulas.Cop
 def _description(document: dict[str, Any], copula: copulas.Copula | None) -> Description:
     schema, model = Schema.from_json(document["data"]), expect(document["model"], dict)
     margin = margins.FAMILIES[model["margin"]["name"]](**model["margin"]["options"])
+    if (cure := model.get("cured")) is not None:
+        names = () if schema.cure is None else schema.cure.columns
+        centre, scale = (_array(cure, key, len(names)) for key in ("centre", "scale"))
+        _require((scale > 0).all(), "scale")
+        margin = margins.Cure(margin).over(names, centre, scale)
     placed = []
     for stored in expect(model["baselines"], list):
         unit, knots = float(stored["unit"]), _array(stored, "knots", -1)

@@ -38,7 +38,10 @@ def _fields(record: Any) -> dict[str, Any]:
 
 def _model(description: Description) -> dict[str, Any]:
     structure = description.structure
-    if margins.FAMILIES.get(structure.margin.name) is not type(structure.margin):
+    margin, cure = structure.margin, None
+    if type(margin) is margins.Cure:
+        margin, cure = margin.latency, {"centre": margin.centre, "scale": margin.scale}
+    if margins.FAMILIES.get(margin.name) is not type(margin):
         raise DataError("Only a fit with one of the package's own margins can be saved.")
     return {
         "copula": {
@@ -47,7 +50,8 @@ def _model(description: Description) -> dict[str, Any]:
             "frailty": structure.kind.options["frailty"],
         },
         "empty_strata": structure.empty,
-        "margin": {"name": structure.margin.name, "options": structure.margin.options},
+        "margin": {"name": margin.name, "options": margin.options},
+        "cured": cure,
         "baselines": [{"unit": margin.unit, "knots": margin.knots} for margin in structure.margins],
         "centre": structure.centre,
         "scale": structure.scale,
