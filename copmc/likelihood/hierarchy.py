@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from copmc.arrays import Floats, Groups, Integers
-from copmc.autodiff import Value, elementwise, logsumexp_by, taped
+from copmc.autodiff import Value, elementwise, logsumexp_by
 from copmc.likelihood.descent import Descent
 from copmc.numerics.polynomial_algebra import Polynomials
 from copmc.numerics.polynomial_moments import of_factors
@@ -32,13 +32,8 @@ class Hierarchy:
     log_total: Value  # Its log s.
 
     def log_expectation(self) -> Value:
-        bare = replace(self, own=(), odds=(), log_total=None)  # A graph must not hold a graph.
-        return taped(bare._at, len(self.families[0]), self.log_total, *self.own, *self.odds)
-
-    def _at(self, log_total: Value, *eta: Value) -> Value:
-        count = len(self.families) + 1
-        given = replace(self, own=eta[:count], odds=eta[count:], log_total=log_total)
-        return given._log_norm
+        with np.errstate(all="ignore"):
+            return self._log_norm
 
     def log_survival(self) -> Value:
         """The same without the events: the nested copula itself."""

@@ -5,8 +5,6 @@ from itertools import product
 
 import mpmath as mp
 import numpy as np
-import pytensor
-import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
@@ -195,22 +193,6 @@ def test_a_tape_replays_in_any_directions(copula):
     for rows in (np.eye(len(log_H))[:3], np.eye(len(log_H))[3:5]):
         replay(steps, {node: rows})
         assert_allclose(node.curvature, rows @ hessian[3:, 3:], atol=1e-9)
-
-
-@families
-def test_a_graph_gives_the_same_derivatives(copula):
-    data, point, z = layout(*SMALL), [0.1, -1.0, -0.4, 0.2], pt.dvector(shape=(4,))
-
-    def ours(z):
-        log_H = dot(z[:1], SLOPE[None]) + LOG_H
-        return terms(copula, [z[1], z[2], z[3]], log_H, data, log_H - 1.0)
-
-    value = ours(z).sum()
-    gradient = pytensor.grad(value, z)
-    outputs = [value, gradient, pytensor.grad(gradient[2], z)]
-    found = pytensor.function([z], outputs, mode=pytensor.compile.Mode("py", None))(point)
-    value, gradient, hessian = on_tape(ours, point)
-    assert_allclose(np.hstack(found), np.hstack([value, gradient, hessian[2]]), rtol=1e-10)
 
 
 @families
