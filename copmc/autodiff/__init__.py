@@ -18,7 +18,6 @@ from copmc.autodiff.operations import (
     value_of,
 )
 from copmc.autodiff.tape import Tape
-from copmc.autodiff.taped import taped
 
 __all__ = [
     "Kernel",
@@ -31,6 +30,5 @@ __all__ = [
     "merge",
     "sum_by",
     "take",
-    "taped",
     "value_of",
 ]
