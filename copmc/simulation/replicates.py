@@ -105,11 +105,12 @@ class Replicator:
         data = self.data
         if self._periods is not None:
             return draw_recurrent(rng, self.times.structure, z, self._periods)
-        times, censoring = self.times.draw(rng, z), self.censoring.draw(rng)
+        times = self.times.draw(rng, z)
+        if self._visits is not None:
+            return data.with_outcomes(*self._visits.observe(rng, times))
+        censoring = self.censoring.draw(rng)
         # A subject who never has the event is followed to the end of the study.
         censoring[np.isinf(times) & np.isinf(censoring)] = data.time.max()
-        if self._visits is not None:
-            return data.with_outcomes(*self._visits.observe(rng, times, censoring))
         if data.resolution is not None:
             return data.with_outcomes(*rounded_up(data, data.resolution, times, censoring))
         times = times if self._grid is None else self._on_grid(times, self._grid)

@@ -10,7 +10,6 @@ from copmc.data import SurvivalData
 from copmc.errors import DataError
 
 _MOST_VISITS = 100_000
-_CERTAIN = 40.0  # The hazard of a visit that nobody misses.
 
 
 class Outcomes(NamedTuple):
@@ -42,6 +41,19 @@ def seen_at(
     return lower, upper
 
 
+class _Pattern(NamedTuple):
+    """A stratum's visits. The cumulative hazards are those before each time and after the last."""
+
+    times: Floats
+    visiting: Floats  # Of a visit that is not the last,
+    leaving: Floats  # and of the last.
+    final: Floats  # The chance that a visit at each time is the last.
+
+
+def _hazard(chances: Floats) -> Floats:
+    return np.append(0.0, -np.log1p(-np.minimum(chances, 1 - 1e-15)).cumsum())
+
+
 class EstimatedVisits:
     """Each subject keeps the visits that its interval shows, and the lack of any between them.
 
@@ -64,39 +76,58 @@ class EstimatedVisits:
         self._unknown, self.single = ~telling, not telling.any()
         self._watched = 0.0 if self.single else weight[self._exact].sum() / weight[telling].sum()
         self._strata = [
-            (np.flatnonzero(own), *self._hazard(own & self._interval))
-            for own in (data.stratum == code for code in np.unique(data.stratum))
+            (own := np.flatnonzero(data.stratum == code), self._pattern(own))
+            for code in np.unique(data.stratum)
         ]
 
-    def _hazard(self, chosen: Booleans) -> tuple[Floats, Floats]:
-        """The times of visits, and their cumulative hazard before each and after the last."""
-        lower, upper = self._lower[chosen], self.data.time[chosen]
-        weight, times = self.data.subject_weight[chosen], np.unique(np.append(lower, upper))
+    def _pattern(self, own: Integers) -> _Pattern:
+        data = self.data
+        lower, upper, weight = self._lower[own], data.time[own], data.subject_weight[own]
+        times, wide = np.unique(np.append(lower, upper)), self._interval[own]
         first, last = times.searchsorted(lower, "right"), times.searchsorted(upper)
 
-        def over_intervals(values: Floats) -> Floats:
+        def between(start: Integers, stop: Integers, values: Floats) -> Floats:
             size = len(times) + 1
-            changes = np.bincount(first, values, size) - np.bincount(last, values, size)
-            return changes.cumsum()[:-1]
+            changes = np.bincount(start, values, size) - np.bincount(stop, values, size)
+            return np.maximum(changes.cumsum()[:-1], 0)
+
+        def chance(chosen: Booleans, others: Floats) -> Floats:
+            here = np.bincount(last[chosen], weight[chosen], len(times))
+            return here / (here + np.maximum(others, 1e-12 * weight.sum()))
 
         # An event is taken to be equally likely anywhere in its interval.
-        slope = weight / (upper - lower)
-        passed_by = times * over_intervals(slope) - over_intervals(slope * lower)
-        found = np.bincount(last, weight, len(times))
-        hazard = np.log1p(found / np.maximum(passed_by, np.exp(-_CERTAIN) * weight.sum()))
-        return times, np.append(0.0, hazard.cumsum())
+        spans, slope = (first[wide], last[wide]), weight[wide] / (upper - lower)[wide]
+        passed_by = times * between(*spans, slope) - between(*spans, slope * lower[wide])
+        # Only who is still free of the event shows that a visit was its last.
+        entered = np.where(self._origin[own] > 0, times.searchsorted(self._origin[own], "right"), 0)
+        staying = between(np.minimum(entered, last), last, weight) - passed_by
+        visit, leaving = chance(wide, passed_by), chance(~data.event[own], staying)
 
-    def observe(self, rng: np.random.Generator, times: Floats, ends: Floats) -> Outcomes:
-        """`ends` are the last visits."""
+        # Where few share a time, only runs of times show which part of the visits are last ones.
+        shares = np.linspace(0, 1, int(2 * len(own) ** (1 / 3)))
+        runs = np.unique(np.quantile(upper, shares, method="nearest")).searchsorted(times)
+        visits, lasts = (np.bincount(runs, values)[runs] for values in (visit, leaving))
+        final = np.minimum(lasts / (visits + 1e-200), 1 - 1e-12)
+        return _Pattern(
+            times, _hazard(visit * (1 - final) / (1 - visit * final)), _hazard(leaving), final
+        )
+
+    def observe(self, rng: np.random.Generator, times: Floats) -> Outcomes:
         data, size = self.data, len(times)
         if self.single:
             found = times <= data.time
             return Outcomes(data.time, found, np.where(found, self._origin, data.time))
-        before, after = np.empty(size), np.empty(size)
-        for own, grid, hazard in self._strata:
-            here, waits = hazard[grid.searchsorted(times[own])], rng.exponential(size=(2, len(own)))
+        before, after, ends = np.empty((3, size))
+        for own, (grid, hazard, leaving, final) in self._strata:
+            here, waits = hazard[grid.searchsorted(times[own])], rng.exponential(size=(3, len(own)))
             after[own] = np.append(grid, np.inf)[hazard[1:].searchsorted(here + waits[0])]
             before[own] = np.append(0.0, grid)[hazard.searchsorted(here - waits[1])]
+            seen, wide = grid.searchsorted(data.time[own]), self._interval[own]
+            later = np.append(grid, np.inf)[
+                leaving[1:].searchsorted(leaving[seen + wide] + waits[2])
+            ]
+            done = ~data.event[own] | (wide & (rng.random(len(own)) < final[seen]))
+            ends[own] = np.where(done, data.time[own], later)
 
         # The subject's own two visits, which are one if it was censored.
         early, late = times <= self._lower, times > data.time

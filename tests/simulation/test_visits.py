@@ -91,6 +91,19 @@ def test_a_replicate_keeps_each_subjects_own_visits_and_the_others_spacing():
     assert "other visits" in assumptions(data)[0]
 
 
+@pytest.mark.parametrize("watched", [0, 0.4])
+def test_a_replicate_follows_subjects_as_long_and_as_closely_as_the_data(watched):
+    design = {"clusters": 20_000, "censoring": stats.uniform(0, 5)}
+    frame, exact = seen(visits=stats.expon(), **design), seen(**design, random_seed=3)
+    chosen = exact.index < watched * len(exact)
+    frame.loc[chosen, "lower"] = exact["time"]
+    frame.loc[chosen, "upper"] = exact["time"].where(exact["event"] == 1, np.inf)
+    data, drawn = replicate(frame, **ENDS)
+    assert drawn.event.mean() == pytest.approx(data.event.mean(), abs=0.015)
+    shares = [(d.lower < d.time)[d.event].mean() for d in (data, drawn)]
+    assert shares[1] == pytest.approx(shares[0], abs=0.05)
+
+
 def test_a_replicate_of_current_status_data_keeps_the_one_visit():
     data, drawn = replicate(seen(visits=GAPS, max_visits=1), **ENDS)
     assert (drawn.time == data.time).all()
