@@ -17,6 +17,7 @@ from copmc.version import __version__
 _COMMANDS = {
     "fit": "Fit a copula or frailty model to a data file.",
     "sample": "Draw from the posterior of such a model.",
+    "check": "Check a model's assumptions and predictions.",
     "compare": "Rank copulas, frailties and margins on one data file.",
     "predict": "Predict for new subjects from a saved fit.",
     "study": "Run a simulation study.",

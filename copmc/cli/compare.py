@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--copulas", **several(str), metavar="NAME", help=f"{models.COPULAS} (default: all)")
     add("--frailties", **several(str), metavar="NAME", help=models.FRAILTIES)
     add("--margins", **several(str), metavar="NAME", help=f"{models.MARGINS} (default: weibull)")
-    add("--method", choices=("one-stage", "two-stage"), help="two stages allow only one margin")
+    add("--method", choices=models.METHODS, help="two stages allow only one margin")
     models.add_baseline(parser)
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON instead of the table")

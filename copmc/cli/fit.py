@@ -19,12 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("estimation").add_argument
     add(
         "--method",
-        choices=("one-stage", "two-stage"),
+        choices=models.METHODS,
         help="default: one-stage; for a copula with cox, two-stage",
     )
     add(
         "--variance",
-        choices=("model", "sandwich", "robust", "jackknife"),
+        choices=models.VARIANCES,
         help="robust holds with few clusters. Default: model; with cox in two stages, the "
         "jackknife up to 200 clusters; above that, and with sampling weights, the sandwich",
     )

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from copmc.model import Model
 
 COPULAS = "clayton, gumbel, inverse_gaussian, pvf, frank, joe, amh, lognormal, bb1, independence"
+METHODS, VARIANCES = ("one-stage", "two-stage"), ("model", "sandwich", "robust", "jackknife")
 FRAILTIES = "gamma, positive_stable, inverse_gaussian, pvf, lognormal"
 MARGINS = "weibull, piecewise_exponential, cox, exponential, gompertz, spline, loglogistic, "
 MARGINS += "lognormal, odds_spline"

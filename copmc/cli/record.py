@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from copmc.inference.dependence import carried_to_tau
+from copmc.inference.wald import critical_value
 from copmc.reporting.formatting import Report
 from copmc.results.fit import Fit
 from copmc.version import __version__
@@ -36,9 +37,25 @@ def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, A
         "aic": fit.aic,
         "kendall_tau": tau.to_dict() if isinstance(tau, pd.Series) else tau,
         "kendall_tau_interval": _tau_interval(fit, intervals, level),
+        "checks": {
+            check.name: {key: getattr(check, key) for key in ("statistic", "limit", "passed")}
+            for check in fit._estimate.checks
+        },
+        "robust": _robust(fit, level),
         "notes": report.notes,
         "warnings": report.warnings,
     }
+
+
+def _robust(fit: Fit, level: float) -> dict[str, Any] | None:
+    """The intervals for β that the report adds where a check has failed."""
+    if (safer := fit._safer) is None:
+        return None
+    reach, structure = critical_value(level, safer.df) * safer.se, fit._description.structure
+    columns = {"estimate": safer.beta, "se": safer.se, "df": safer.df}
+    columns |= {"lower": safer.beta - reach, "upper": safer.beta + reach}
+    table = pd.DataFrame(columns, index=structure.names[structure.beta])
+    return {"method": safer.method} | {name: table[name].to_dict() for name in columns}
 
 
 def _tau_interval(fit: Fit, intervals: pd.DataFrame, level: float) -> dict[str, Any]:

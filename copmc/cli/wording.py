@@ -8,16 +8,18 @@ _OPTIONS = (
     "time|event|cluster|covariates|copula|margin|event_value|missing|start|subject|gaps|entry|"
     "strata|weights|dependence|encoding|delimiter|decimal|sheet|pieces|cuts|ties|df|knots|method|"
     "variance|level|resamples|random_seed|cores|scheduler|draws|tune|chains|target_accept|given|"
-    "survived|bandwidth|frailty|sampling_weights|lower|upper|resolution|effect_cuts|cure"
+    "survived|bandwidth|frailty|sampling_weights|lower|upper|resolution|effect_cuts|cure|folds|landmark"
 )
 # Text in quotes, and name=value without them, may be the user's own labels, so they are left alone.
 _ARGUMENT = re.compile(rf'"[^"]*"|(?<![\w(-])({_OPTIONS})=(?:"([^"]*)"|(?![\w-]))')
+_CALL = re.compile(r'(?<![\w.])fit\(((?:\w+="[\w-]+"(?:, )?)+)\)')
 _LISTED = {"copula": "copulas", "margin": "margins", "frailty": "frailties"}
 _PHRASES = {
     'confint(method="bootstrap") or ': "",
     "Choose the others with parameters=, or use": "Use",
     'method="bootstrap"': "--intervals bootstrap",
     'effect_cuts={"trt": [12, 36]}': "--effect-cuts trt=12,36",
+    "fit.checks()": "`copmc check`",
     "smooth=True": "--smooth",
     "model.sample()": "`copmc sample`",
     "target_accept=0.": "--target-accept 0.",
@@ -39,6 +41,8 @@ def with_flags(message: str, command: str | None = None) -> str:
             text = f'"{text}"'
         return " ".join(filter(None, [flag(name), text]))
 
+    elsewhere = "" if command in ("fit", None) else "`copmc fit` with "
+    message = _CALL.sub(lambda call: elsewhere + call[1].replace(",", ""), message)
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
     priors = "--priors default" if command == "fit" else "priors (in Python)"

@@ -81,8 +81,10 @@ class Plan:
                     return f'it {"also has the" if name in ours else "has no"} {kind} "{name}"'
                 for option, value in ours[name].items():
                     given = theirs[name][option]
-                    # Covariates are drawn in turn, so their order changes the data.
-                    reordered = option.endswith("covariates") and list(value) != list(given)
+                    # Covariates and levels are drawn in turn, so their order changes the data.
+                    reordered = option.endswith(("covariates", "subclusters")) and list(
+                        value
+                    ) != list(given)
                     if value != given or reordered:
                         return f'its {kind} "{name}" has {option}={value!r:.200}'
         return None

@@ -51,7 +51,7 @@ def run(
     )
     workers, store = Workers(cores, scheduler, progressbar), Folder(folder)
     for design in plan.designs:
-        _try_design(design, random_seed)
+        _try_design(design, plan.estimators, random_seed)
     with store.claimed(plan):
         done = {(record["design"], record["replicate"]) for record in store.records(plan)}
         # Designs take turns, so that an unfinished study has as many data sets of each.
@@ -73,10 +73,12 @@ def run(
     return summary(folder)
 
 
-def _try_design(design: Design, seed: int) -> None:
+def _try_design(design: Design, estimators: Iterable[Estimator], seed: int) -> None:
     """Refuse a faulty design before any work. One bad draw (a constant covariate) is chance."""
     for number in range(10):
         try:
+            for estimator in estimators:
+                estimator._model(design)
             draw(design, seed, number)
             return
         except DataError as error:

@@ -55,7 +55,6 @@ def test_table_1(run, flags, expected):
         ("--frailty gamma --margin cox", {"frailty": "gamma", "margin": "cox"}, {}),
         ("--margin cox --method one-stage", {"margin": "cox"}, {"method": "one-stage"}),
         ("--sampling-weights age", {"sampling_weights": "age"}, {}),
-        ("--cure 1", {"cure": "1"}, {}),
         ("--resolution 3", {"resolution": 3}, {}),
         ("--margin odds_spline --df 3", {"margin": copmc.margins.OddsSpline(df=3)}, {}),
         ("--effect-cuts trt=12,36", {"effect_cuts": {"trt": [12, 36]}}, {}),
@@ -73,9 +72,25 @@ def test_json_is_the_librarys_fit(run, flags, options, fitting):
     assert record["counts"]["events"] == (3324 if "weights" in options else 155)
 
 
+def test_a_failed_check_names_the_flags_that_mend_it(run):
+    copmc.datasets.retinopathy().query("id < 300").to_csv("eyes.csv", index=False)
+    assert "Prefer --method two-stage --variance robust." in " ".join(run(EYES).out.split())
+    record = run(EYES + "--json").json
+    mended = run(EYES + "--method two-stage --variance robust --json").json
+    assert not record["checks"]["clusters"]["passed"]
+    assert record["robust"]["upper"]["beta[trt]"] == pytest.approx(
+        mended["intervals"]["upper"]["beta[trt]"]
+    )
+    assert (mended["robust"], mended["df"]["beta[trt]"] < 40) == (None, True)
+
+
 def test_the_text_is_the_librarys_report(run):
     outcome = run(EYES)
-    assert (outcome.status, outcome.out, outcome.err) == (0, f"{model().fit()}\n", "")
+    assert (outcome.status, outcome.out, outcome.err) == (
+        0,
+        f"{model().fit()}\n".replace("fit.checks()", "`copmc check`"),
+        "",
+    )
 
 
 def test_every_argument_of_the_model_is_a_flag(run):

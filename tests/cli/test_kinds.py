@@ -72,3 +72,9 @@ def test_a_copula_meets_a_frailty_in_one_stage(run):
     line = "compare kidney.csv COLUMNS --copulas clayton --frailties gamma --margins cox --json"
     record = run(line).json
     assert (record["method"], record["criterion"], len(record["models"])) == ("one-stage", "aic", 2)
+
+
+def test_a_cured_share_comes_with_its_warning(run):
+    record = run("fit eyes.csv COLUMNS --covariates trt --cure trt --json").json
+    assert "cure[trt]" in record["params"]
+    assert any("Follow-up is too short" in text for text in record["warnings"])

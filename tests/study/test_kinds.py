@@ -44,6 +44,16 @@ def test_a_study_fits_the_model_that_it_draws_from(tmp_path, options, model):
     assert Plan.read(tmp_path / "study.json").designs == (cell,)
 
 
+def test_the_robust_variance_and_cox_margins_in_one_stage(tmp_path):
+    fitting = {"method": "one-stage", "variance": "robust"}
+    estimator = study.Estimator("fit", margin="cox", intervals=["wald", "profile"], **fitting)
+    table = run(tmp_path, design(), estimator, replicates=1).set_index(["parameter", "interval"])
+    fit = copmc.Model(draw(design(), 7, 0), **EXACT, margin="cox").fit(**fitting)
+    for kind in estimator.intervals:
+        lower, upper = fit.confint(method=kind).loc["theta"]
+        assert table.loc[("theta", kind), "width"] == pytest.approx(upper - lower)
+
+
 @pytest.mark.filterwarnings("ignore::copmc.FitWarning")
 def test_midpoints(tmp_path):
     cell = design(visits=1, max_visits=2)
@@ -74,8 +84,9 @@ def test_only_what_keeps_its_meaning_has_a_true_value(truth, fitted, expected):
     assert true_values(design(**truth), study.Estimator("fit", **fitted)) == pytest.approx(expected)
 
 
-def test_what_does_not_go_together():
+def test_what_does_not_go_together(tmp_path):
     with pytest.raises(DataError, match="not both"):
         design(copula="clayton", frailty="gamma")
     with pytest.raises(DataError, match="outside in"):
-        true_values(design(**NESTED), study.Estimator("fit", cluster=["cow", "cluster"]))
+        run(tmp_path, design(**NESTED), study.Estimator("fit", cluster=["cow", "cluster"]))
+    assert not any(tmp_path.iterdir())
