@@ -56,6 +56,8 @@ def check_origins(prepared: Prepared) -> list[str]:
 def check_no_events_at_zero(prepared: Prepared, *, reason: str, remedy: str) -> None:
     data = prepared.data
     rows = data.source_row[data.event & (data.time == 0)]
+    if prepared.schema.lower is not None:
+        remedy = "give the first visit as the upper end"
     if len(rows):
         raise DataError(
             f"Column {quote(prepared.schema.time)}: {counted(len(rows), 'event', verb=True)} at "

@@ -150,7 +150,9 @@ class Layout:
         if entry is not None:
             previous[subjects.first] = np.minimum(start[subjects.first], entry)
         # The starts may have been stored with fewer digits than the stops.
-        slack = np.maximum(np.minimum(ties.SINGLE * previous, 0.5), ties.DOUBLE * stop)
+        slack = np.maximum(
+            np.minimum(ties.SINGLE * previous, 0.5), ties.DOUBLE * ties.shortest(stop)
+        )
         start = np.where(np.abs(start - previous) <= slack, previous, start)
         self._refuse(start > stop, "has a row that starts after it stops", "Correct the times.")
         alone = subjects.spread(subjects.sizes == 1)

@@ -45,6 +45,11 @@ def snap(times: Floats, known: Floats) -> Floats:
     return np.where((gaps <= tolerance(times, known) * nearest) & (gaps < 1), nearest, times)
 
 
+def shortest(times: Floats) -> float:
+    """The scale on which a time is 0 but for round-off. A row's own end may stand for "never"."""
+    return float(times[times > 0].min()) if times.any() else 0.0
+
+
 def tie_beginnings(begin: Floats, end: Floats, tied_end: Floats) -> Floats:
     """The beginnings of periods, tied to each other and to the ends.
 
@@ -53,7 +58,7 @@ def tie_beginnings(begin: Floats, end: Floats, tied_end: Floats) -> Floats:
     """
     length, close = end - begin, tolerance(begin, end)
     tied = snap(tie(begin), np.unique(tied_end))
-    tied[tied <= _ONE_ROW * end] = 0
+    tied[tied <= _ONE_ROW * shortest(end)] = 0
     tied = np.where(np.abs(length) <= 4 * close * end, tied_end - length, tied)
     mixed = _single_precision(begin) != _single_precision(end)
     return np.where(np.abs(length) <= (SINGLE if mixed else _ONE_ROW) * end, tied_end, tied)

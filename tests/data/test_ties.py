@@ -75,6 +75,15 @@ def test_a_row_that_only_round_off_split_is_joined(eyes):
     assert "only round-off" in result.notes[0]
 
 
+@pytest.mark.parametrize("never", [1e15, 1e99])
+def test_a_huge_end_that_stands_for_never_moves_no_beginning(never):
+    ends = {"id": [1, 1, 2], "L": [3.0, 0.5, never], "U": [never, 2, never]}
+    assert prepare(ends, lower="L", upper="U", cluster="id").data.lower.tolist() == ends["L"]
+    gap = {"id": 1, "unit": 1, "begin": [0, 5.0], "time": [3, never], "status": 0, "trt": [0, 1]}
+    with pytest.raises(copmc.DataError, match="gap"):
+        prepare(pd.DataFrame(gap), **ROWS)
+
+
 @pytest.mark.parametrize(("option", "field"), [("entry", "entry"), ("start", "since")])
 def test_who_enters_at_an_event_time_is_not_at_risk_of_it(eyes, option, field):
     begin = np.floor(eyes.time * 5) / 10
