@@ -40,7 +40,7 @@ def residuals(
         seen = np.bincount(rows, minlength=len(prepared.index)) > 0
         return np.where(seen, np.bincount(rows, values, len(seen)), np.nan)
 
-    if two_stage and not structure.margin.parametric:
+    if not structure.margin.parametric and (two_stage or not structure.kind.parameters):
         # Efron's rule spares tied events some of their own jump.
         cox, found = working_cox(structure, data), np.empty(len(rows))
         found[cox.risk.order] = _model(cox, z[structure.beta]).deviations()[0]

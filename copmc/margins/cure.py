@@ -90,6 +90,9 @@ class Cure(Margin):
     def adapt(self, time: Floats, event: Booleans, weight: Floats) -> Self:
         return self._with(self.latency.adapt(time, event, weight))
 
+    def adapt_between(self, lower: Floats, upper: Floats, event: Booleans, weight: Floats) -> Self:
+        return self._with(self.latency.adapt_between(lower, upper, event, weight))
+
     def seen_from(self, time: float) -> Self:
         return self._with(self.latency.seen_from(time))
 

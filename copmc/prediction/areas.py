@@ -11,6 +11,7 @@ from copmc.arrays import Floats
 from copmc.autodiff import elementwise
 from copmc.autodiff.logspace import log_expm1_exp
 from copmc.margins import Margin
+from copmc.margins.accelerated import Accelerated
 from copmc.margins.cure import Cure
 
 _NODES = 6  # For each unit of the clock.
@@ -21,6 +22,8 @@ def _clock(margin: Margin, z: Floats, time: Floats) -> Floats:
     if isinstance(margin, Cure):
         return _clock(margin.latency, z[: margin.latency.size], time)
     log_H = margin.log_cumulative_hazard(z, margin.features(time), np.zeros(len(time)))
+    if isinstance(margin, Accelerated):
+        return margin.standard_quantile(log_H)
     return log_H if margin.proportional else elementwise(log_expm1_exp, log_H)
 
 

@@ -1,6 +1,7 @@
 """Standardised survival: set some covariates for everyone, predict, and average."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,15 @@ from scipy.special import ndtri
 from copmc.arrays import Floats, Integers
 from copmc.data import Prepared, SurvivalData, encode
 from copmc.data.spelling import listing, quote
-from copmc.data.ties import snap
 from copmc.errors import DataError, by_name, check_level, unknown_name, warn
 from copmc.inference.ensemble import Draws, Ensemble
 from copmc.inference.history import log_population
 from copmc.likelihood.hazards import Hazards
 from copmc.likelihood.structure import Structure
+from copmc.margins.cox import LOG_ZERO
 from copmc.prediction.areas import area_rule
 from copmc.prediction.scores import check_follow_up
+from copmc.prediction.times import snapped
 
 QUANTITIES, SCALES = ("survival", "restricted_mean"), ("difference", "ratio")
 _CELLS = 100_000  # Times by subjects in one batch,
@@ -31,13 +33,27 @@ class _Curves:
         self, structure: Structure, data: SurvivalData, rule: tuple[Floats, Floats]
     ) -> None:
         count, (times, self.weights) = len(data.time), rule
-        self.structure, self.cells = structure, data.select(np.tile(np.arange(count), len(times)))
-        self.hazards = Hazards(structure, self.cells, np.repeat(times, count))
+        self.structure, self.data, self.design = structure, data, None
+        if not structure.margin.proportional:
+            cells = data.select(np.tile(np.arange(count), len(times)))
+            self.hazards = Hazards(structure, cells, np.repeat(times, count))
+            return
+        # One subject at the centre of the covariates gives the baseline in each period of effect.
+        self.design, rows = (data.design - structure.centre) / structure.scale, data.episodes
+        starts = np.zeros(1) if rows is None else rows.start[: rows.subjects.sizes[0]]
+        ends = np.minimum(times[:, None], np.append(starts[1:], np.inf)).ravel()
+        centre = replace(data.select(np.arange(1)), design=structure.centre[None], episodes=None)
+        self.hazards = Hazards(structure, centre.select(np.zeros(len(ends), np.intp)), ends)
 
     def __call__(self, z: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            log_H = log_population(self.structure, z, self.cells, self.hazards.log_cumulative(z))
-            return self.weights @ np.exp(-np.exp(log_H)).reshape(self.weights.shape[1], -1)
+            log_H = self.hazards.log_cumulative(z).reshape(self.weights.shape[1], -1)
+            if self.design is not None:
+                linear = (self.design @ z[self.structure.beta]).reshape(len(self.data.time), -1)
+                rises = np.diff(np.exp(log_H) * (log_H > LOG_ZERO), prepend=0)
+                log_H = np.maximum(np.log(rises @ np.exp(linear.T)), LOG_ZERO)
+            log_H = log_population(self.structure, z, self.data, log_H)
+            return self.weights @ np.exp(-np.exp(log_H))
 
 
 class _Arm:
@@ -48,10 +64,11 @@ class _Arm:
     ) -> None:
         """With `cuts`, where effects change, the quantity is the area under the curve."""
         self.structure, self.data, self.rules = ensemble.structure, data, {}
+        times = snapped(self.structure, times)
         check_follow_up(self.structure, data, times)
         for k in np.unique(data.stratum):
             margin, own = self.structure.margins[k], ensemble.z[self.structure.baselines[k]]
-            self.rules[k] = snap(times, margin.knots), np.eye(len(times))
+            self.rules[k] = times, np.eye(len(times))
             if cuts is not None and times.any():
                 self.rules[k] = area_rule(margin, own, times, cuts)
             elif cuts is not None:

@@ -17,7 +17,7 @@ from copmc.likelihood.hazards import Hazards
 from copmc.likelihood.structure import Structure
 from copmc.parallel import Workers
 from copmc.prediction.scores import Known, as_known_at, check_follow_up, checked_times
-from copmc.prediction.tables import numbers
+from copmc.prediction.times import numbers
 from copmc.simulation import Seed, generator, seed_sequence
 
 

@@ -10,7 +10,7 @@ from copmc.arrays import Booleans, Floats, Integers
 from copmc.data import Schema, SurvivalData, encode
 from copmc.data.columns.numbers import read_numbers
 from copmc.data.columns.table import Table
-from copmc.data.ties import DOUBLE, snap
+from copmc.data.ties import snap
 from copmc.errors import DataError
 from copmc.inference.ensemble import Draws, Ensemble, thinned
 from copmc.inference.history import log_population
@@ -20,7 +20,7 @@ from copmc.likelihood.hazards import Hazards
 from copmc.likelihood.structure import Structure
 from copmc.margins.base import weighted_quantiles
 from copmc.prediction import pairs
-from copmc.prediction.conditional import follow_up
+from copmc.prediction.times import follow_up, snapped
 
 _DRAWS = 200
 
@@ -70,7 +70,7 @@ def checked_times(data: SurvivalData, times: Floats) -> Floats:
 
 
 def check_follow_up(structure: Structure, data: SurvivalData, times: Floats) -> None:
-    if times.max() > (end := follow_up(structure, data).min()) * (1 + DOUBLE):
+    if times.max() > (end := follow_up(structure, data).min()):
         raise DataError(
             f"The Cox margin says nothing beyond the end of its follow-up ({end:g}). Give earlier "
             'times, or use a parametric margin such as "spline".'
@@ -85,6 +85,7 @@ def as_known_at(data: SurvivalData, time: float) -> SurvivalData:
 def risks(ensemble: Ensemble, data: SurvivalData, times: Floats) -> Floats:
     """P(T ≤ t) as predicted at time 0, as times by subjects."""
     structure, subjects = ensemble.structure, as_known_at(data, 0.0)
+    times = snapped(structure, times)
     check_follow_up(structure, data, times)
     points = thinned(ensemble.draws, _DRAWS) if isinstance(ensemble, Draws) else [ensemble.z]
     found = np.zeros((len(times), len(data.time)))
