@@ -13,6 +13,7 @@ from replicates import arguments, collect
 from scipy import stats
 
 import copmc
+from copmc.inference.profile import Profile
 
 SEED = 2008
 LEVELS = ["cluster", "cow"]
@@ -21,7 +22,7 @@ THETAS = {"clayton": (0.5, 4 / 3), "gumbel": (0.8, 0.6)}  # Kendall's τ is 0.2 
 CELLS = {f"{copula}, {count}": (copula, count) for copula, count in product(THETAS, (30, 100))}
 
 
-def intervals(cell: str, number: int) -> dict[str, Any]:
+def replicate(cell: str, number: int) -> dict[str, Any]:
     copula, clusters = CELLS[cell]
     truth = dict(zip(NAMES, THETAS[copula], strict=True))
     data = copmc.simulate(
@@ -38,23 +39,30 @@ def intervals(cell: str, number: int) -> dict[str, Any]:
     columns = {"time": "time", "event": "event", "cluster": LEVELS, "covariates": "z"}
     try:
         fit = copmc.Model(data, **columns, copula=copula).fit()
-        ends = fit.confint(method="profile", progressbar=False)
+        return {name: (fit.params[name], deviance(fit, name, truth[name])) for name in NAMES}
     except copmc.ConvergenceError:
-        return dict.fromkeys(NAMES, (np.nan,) * 3)
-    return {name: (fit.params[name], *ends.loc[name, ["lower", "upper"]]) for name in NAMES}
+        return dict.fromkeys(NAMES, (np.nan, np.nan))
+
+
+def deviance(fit: copmc.Fit, name: str, value: float) -> float:
+    """The interval holds the values with a small deviance, so its ends need not be found."""
+    likelihood, estimate = fit._likelihood("this study"), fit._estimate
+    k = likelihood.structure.names.index(name)
+    profile = Profile(likelihood, estimate.z, estimate.covariance, k)
+    return profile.deviance(likelihood.structure.parameters[k].checked(value))
 
 
 def main() -> None:
     rows = []
-    for cell, results in collect(intervals, list(CELLS), arguments(__doc__, 400)).groupby("cell"):
+    for cell, results in collect(replicate, list(CELLS), arguments(__doc__, 400)).groupby("cell"):
         copula, clusters = CELLS[str(cell)]
         for name, truth in zip(NAMES, THETAS[copula], strict=True):
-            estimate, lower, upper = np.array(results[name].tolist()).T
+            estimates, deviances = np.array(results[name].tolist()).T
             rows.append(
                 {"copula": copula, "clusters": clusters, "parameter": name, "truth": truth}
-                | {"datasets": len(results), "failed": np.isnan(lower + upper).sum()}
-                | {"mean": np.nanmean(estimate), "width": np.nanmean(upper - lower)}
-                | {"coverage": 100 * np.mean((lower <= truth) & (truth <= upper))}
+                | {"datasets": len(results), "failed": np.isnan(deviances).sum()}
+                | {"mean": np.nanmean(estimates), "sd": np.nanstd(estimates, ddof=1)}
+                | {"coverage": 100 * np.mean(deviances <= stats.chi2.ppf(0.95, 1))}
             )
     table = pd.DataFrame(rows).sort_values(["copula", "clusters"], kind="stable")
     print(table.round(3).to_csv(index=False), end="")
