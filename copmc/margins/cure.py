@@ -58,7 +58,8 @@ class Cure(Margin):
         odds = " Each cure[...] is a log odds of being cured." * bool(self.columns)
         self.note = " ".join(filter(None, [meaning + odds, latency.note]))
 
-    def _with(self, latency: Margin, **changes: Any) -> Self:
+    def around(self, latency: Margin, **changes: Any) -> Self:
+        """The same cured fraction, with another margin for the rest."""
         margin = copy.copy(self)
         vars(margin).update(changes)
         margin._adopt(latency)
@@ -76,25 +77,25 @@ class Cure(Margin):
         return cure.over(encoder.columns, centre, np.sqrt(share @ (design - centre) ** 2))
 
     def over(self, columns: tuple[str, ...], centre: Floats, scale: Floats) -> Self:
-        return self._with(self.latency, columns=columns, centre=centre, scale=scale)
+        return self.around(self.latency, columns=columns, centre=centre, scale=scale)
 
     def among(self, design: Floats | None) -> Self:
         """The margin of the subjects who have these rows of the cure formula."""
         if design is None or not self.columns:
             return self
-        return self._with(self.latency, _design=((design - self.centre) / self.scale).T.copy())
+        return self.around(self.latency, _design=((design - self.centre) / self.scale).T.copy())
 
     def placed(self, unit: float, knots: Floats) -> Self:
-        return self._with(self.latency.placed(unit, knots))
+        return self.around(self.latency.placed(unit, knots))
 
     def adapt(self, time: Floats, event: Booleans, weight: Floats) -> Self:
-        return self._with(self.latency.adapt(time, event, weight))
+        return self.around(self.latency.adapt(time, event, weight))
 
     def adapt_between(self, lower: Floats, upper: Floats, event: Booleans, weight: Floats) -> Self:
-        return self._with(self.latency.adapt_between(lower, upper, event, weight))
+        return self.around(self.latency.adapt_between(lower, upper, event, weight))
 
     def seen_from(self, time: float) -> Self:
-        return self._with(self.latency.seen_from(time))
+        return self.around(self.latency.seen_from(time))
 
     @property
     def ratio(self) -> str:

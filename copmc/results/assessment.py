@@ -22,8 +22,8 @@ def proportional_hazards(fit: Assessor, level: float, ax: Axes) -> str:
     fit.plot_proportional_hazards(columns, level=level, ax=ax)
     listed = "".join(f"; {term}, {p_value(p) or 'none'}" for term, p in ranked.iloc[:10].items())
     return (
-        "A constant hazard ratio should stay inside the band. The p-values of the test that "
-        f"allows for the clusters: all terms, {p_value(tests.iloc[-1]) or 'none'}{listed}. "
+        "A constant hazard ratio should stay mostly inside the band. The p-values of the test "
+        f"that allows for the clusters: all terms, {p_value(tests.iloc[-1]) or 'none'}{listed}. "
         f"Where one is small, effect_cuts= gives that term a ratio for each period.{_most(fit)}"
     )
 

@@ -88,5 +88,5 @@ def _warn_of_caveats(names: list[str], fits: Sequence[Any]) -> None:
             'some have a Cox margin. Leave that row out with .drop("AIC").'
         )
     for name, fit in zip(names, fits, strict=True):
-        if fit.warnings:
-            warn(f'The table does not show the warnings of "{name}": {" ".join(fit.warnings)}')
+        for caveat in fit.warnings:
+            warn(f'{caveat} The table does not say this of "{name}".')
