@@ -9,6 +9,9 @@ from typing import Any
 import joblib
 import pandas as pd
 
+import copmc
+from copmc.inference.profile import Profile
+
 type Replicate = Callable[[str, int], dict[str, Any]]
 
 
@@ -18,6 +21,13 @@ def arguments(description: str | None, datasets: int) -> argparse.Namespace:
     parser.add_argument("--datasets", type=int, default=datasets)
     parser.add_argument("--cores", type=int, default=1)
     return parser.parse_args()
+
+
+def profile_covers(fit: copmc.Fit, name: str, truth: float) -> bool:
+    """Whether the 95% profile interval holds the truth. That takes one refit, and its ends ten."""
+    estimate, k = fit._estimate, list(fit.params.index).index(name)
+    profile = Profile(fit._likelihood("a profile"), estimate.z, estimate.covariance, k)
+    return bool(profile.deviance(fit._structure.parameters[k].checked(truth)) <= 3.841459)
 
 
 def _one(replicate: Replicate, cell: str, number: int) -> dict[str, Any]:

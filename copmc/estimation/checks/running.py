@@ -19,7 +19,7 @@ from copmc.margins import Spline
 from copmc.output import plain
 from copmc.progress import Progress
 
-FEW_CLUSTERS, _FEW_EQUIVALENT = 50, 20
+FEW_CLUSTERS, _FEW_EQUIVALENT = 50, 25
 _FALSE_ALARMS = 0.008  # For each check.
 _RATIO, _SHIFT = 1.15, 0.5  # Less than this harms no interval, however certain it is.
 _DESIGN_SHARE, _VARIANCE_SHARE = 0.7, 0.6
@@ -88,8 +88,8 @@ class _Checks:
         if not (from_model and self.regular and structure.covariates):
             return None
         ratios = self._errors(self.own_influence[beta]) / self.model_errors[beta]
-        # Scores have heavier tails than the normal's, which halves the degrees of freedom.
-        df, k = self.equivalent / 2, ratios.argmax()
+        # Scores have heavier tails than the normal's, which costs degrees of freedom.
+        df, k = 0.8 * self.equivalent, ratios.argmax()
         limit = max(np.sqrt(chdtri(df, _FALSE_ALARMS / len(ratios)) / df), _RATIO)
         doubt = (
             f"the sandwich error of {self.names[beta][k]} is {ratios[k]:.2f} times the model's, so "
