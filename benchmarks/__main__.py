@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 import copmc
-from benchmarks import against_mets, first_answer, intervals, nested, sampling, scaling
+from benchmarks import against_mets, checks, first_answer, intervals, nested, sampling, scaling
 
 RESULTS = Path(__file__).with_name("results.csv")
 PARTS = {
@@ -19,6 +19,7 @@ PARTS = {
     "sampling": sampling,
     "intervals": intervals,
     "nested": nested,
+    "checks": checks,
 }
 
 

@@ -10,6 +10,7 @@ from copmc.data.survival import SurvivalData
 from copmc.estimation.estimator import Estimator, Solution, Stage, differenced, inverse_information
 from copmc.estimation.joint import Joint
 from copmc.likelihood.structure import Structure
+from copmc.margins.visits import typical_times
 from copmc.numerics.objective import Derivatives, differentiate
 
 
@@ -29,7 +30,8 @@ def crude_start(structure: Structure, data: SurvivalData) -> Floats:
     """A constant hazard in each stratum, no effect of covariates, and moderate dependence."""
     z = np.array([parameter.start for parameter in structure.working])
     begin = data.since if data.entry is None else data.entry
-    exposure = data.time if begin is None else data.time - begin
+    end = data.time if data.lower is None else typical_times(data.lower, data.time)
+    exposure = end if begin is None else end - begin
     events, at_risk = (
         np.bincount(data.stratum, data.subject_weight * values, len(structure.margins))
         for values in (data.event, exposure)

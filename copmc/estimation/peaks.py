@@ -20,6 +20,7 @@ from copmc.likelihood.nesting import Nested
 from copmc.numerics.objective import Derivatives
 
 _ROUGH = 0.1  # In standard errors, for a fit that serves only as a start.
+_VERY_FEW = 15  # Clusters.
 
 
 class _KnownPeakError(Exception):
@@ -132,7 +133,7 @@ def _other_starts(estimator: Estimator) -> Sequence[Sequence[float]]:
     if estimator.method == "two-stage" and not structure.dependence:
         return ()  # The scan has seen all of that likelihood.
     starts = structure.copula.other_starts
-    if _few(data):
+    if len(data.clusters) < _VERY_FEW:
         return ((-3.0,), *(starts or [(1.5,)]))
     return starts
 

@@ -131,7 +131,7 @@ class Structure:
             for parameter, level in zip(margin.parameters, margin.level, strict=False):
                 if level and k in self.empty:
                     parameter = replace(parameter, **_NO_HAZARD[_rises(margin)])
-                base, _, index = parameter.name.rstrip("]").partition("[")
+                base, _, index = parameter.name.removesuffix("]").partition("[")
                 label = f"{base}[{stratum}, {index}]" if index else f"{base}[{stratum}]"
                 found.append(parameter if stratum is None else replace(parameter, name=label))
         found += [real(f"beta[{column}]") for column in self.covariates]

@@ -11,6 +11,7 @@ from copmc.autodiff import Value, dot, elementwise
 from copmc.estimation.estimator import Estimator, inverse_information
 from copmc.likelihood.terms import Likelihood
 from copmc.margins.base import Features, Margin
+from copmc.margins.cure import Cure
 from copmc.numerics.objective import differentiate
 from copmc.parameters import Parameter, real
 
@@ -51,6 +52,13 @@ class _Bent(Margin):
         return elementwise(_bent_hazard, log_h, log_H - log_time, dot(z[size:], slopes)) + bend
 
 
+def _bend(margin: Margin, spread: float) -> Margin:
+    # On a cure's plateau there is no hazard to bend, and the scores would have no variance.
+    if isinstance(margin, Cure):
+        return margin.around(_Bent(margin.latency, spread))
+    return _Bent(margin, spread)
+
+
 def _bent_hazard(log_h: Any, log_average: Any, slope: Any) -> Any:
     return log_h + pt.log1p(slope * pt.exp(pt.minimum(log_average - log_h, 50.0)))
 
@@ -65,9 +73,9 @@ def shape_statistic(estimator: Estimator, z: Floats, independent: bool) -> tuple
     structure = estimator.structure.independent() if independent else estimator.structure
     z, logs = z[: structure.size], np.log(data.time[data.event & (data.time > 0)])
     spread = max(logs[:: 1 + len(logs) // 5_000].std(), 1e-6) if len(logs) else 1.0
-    bent = replace(structure, margins=tuple(_Bent(m, spread) for m in structure.margins), empty=())
+    bent = replace(structure, margins=tuple(_bend(m, spread) for m in structure.margins), empty=())
     count = bent.baselines[0].stop - structure.baselines[0].stop
-    added = np.concatenate([np.arange(part.stop - count, part.stop) for part in bent.baselines])
+    added = np.flatnonzero([p.name == "bend" for m in bent.margins for p in m.parameters])
     own, wide = np.delete(np.arange(bent.size), added), np.zeros(bent.size)
     wide[own] = z
     blocks = [Likelihood(bent, block.data).full for block in estimator.blocks]
