@@ -19,6 +19,7 @@ import copmc
 
 SEED = 2017
 KEPT, THINNING, BINS = 99, 4, 10
+ROLES = {"time": "time", "event": "event", "cluster": "cluster", "covariates": "z"}
 MARGIN = {"lambda": stats.lognorm(0.5), "rho": stats.lognorm(0.3), "beta[z]": stats.norm(0, 0.7)}
 THETA = {"clayton": stats.lognorm(0.8), "gumbel": stats.beta(4, 2)}
 PRIORS = {
@@ -29,48 +30,54 @@ PRIORS = {
 THETA_PRIOR = {"clayton": pm.LogNormal.dist(0, 0.8), "gumbel": pm.Beta.dist(4, 2)}
 
 
-def ranks(copula: str, number: int) -> dict[str, Any]:
-    rng = np.random.default_rng([SEED, list(THETA).index(copula), number])
-    laws = MARGIN | {"theta": THETA[copula]}
-    truth = {name: law.rvs(random_state=rng) for name, law in laws.items()}
-    data = copmc.simulate(
+def simulate(rng: np.random.Generator, truth: dict[str, float], **design: Any) -> pd.DataFrame:
+    return copmc.simulate(
         clusters=25,
         sizes=range(1, 9),
-        copula=copula,
         params=truth,
         covariates={"z": stats.bernoulli(0.5)},
         censoring=stats.expon(scale=3),
         random_seed=rng,
+        **design,
     )
-    columns = {"time": "time", "event": "event", "cluster": "cluster"}
-    model = copmc.Model(data, **columns, covariates="z", copula=copula)
+
+
+def rank_among_draws(
+    model: copmc.Model, truth: dict[str, float], kept: int, thinning: int, **options: Any
+) -> dict[str, int]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", copmc.FitWarning)  # One short chain is meant.
-        tree = model.sample(
-            KEPT * THINNING,
-            tune=150,
-            chains=1,
-            priors=PRIORS | {"theta": THETA_PRIOR[copula]},
-            random_seed=rng,
-            progressbar=False,
-        )
-    kept = tree["posterior"].isel(draw=slice(None, None, THINNING))
-    found = {name: int((kept[name.split("[")[0]] < value).sum()) for name, value in truth.items()}
+        tree = model.sample(kept * thinning, chains=1, progressbar=False, **options)
+    draws, found = tree["posterior"].isel(chain=0, draw=slice(None, None, thinning)), {}
+    for name, value in truth.items():
+        base, _, label = name.rstrip("]").partition("[")
+        own = draws[base][:, int(label)] if label.isdigit() else draws[base]
+        found[name] = int((own < value).sum())
     return found | {"divergences": int(tree["sample_stats"]["diverging"].sum())}
 
 
-def main() -> None:
-    results = collect(ranks, list(THETA), arguments(__doc__, 1000))
+def ranks(copula: str, number: int) -> dict[str, Any]:
+    rng = np.random.default_rng([SEED, list(THETA).index(copula), number])
+    laws = MARGIN | {"theta": THETA[copula]}
+    truth = {name: law.rvs(random_state=rng) for name, law in laws.items()}
+    model = copmc.Model(simulate(rng, truth, copula=copula), **ROLES, copula=copula)
+    priors = PRIORS | {"theta": THETA_PRIOR[copula]}
+    return rank_among_draws(model, truth, KEPT, THINNING, tune=150, priors=priors, random_seed=rng)
+
+
+def uniformity(results: pd.DataFrame, kept: int) -> pd.DataFrame:
     rows = []
-    for copula, part in results.groupby("cell"):
-        for name in [*MARGIN, "theta"]:
-            counts = np.bincount(part[name] * BINS // (KEPT + 1), minlength=BINS)
+    for cell, part in results.groupby("cell"):
+        own = part.drop(columns=["cell", "number", "divergences"]).dropna(axis=1).astype(int)
+        for name in own:
+            counts = np.bincount(own[name] * BINS // (kept + 1), minlength=BINS)
             p_value = round(stats.chisquare(counts).pvalue, 3)
-            rows.append([copula, name, len(part), " ".join(map(str, counts)), p_value])
-        print(f"{copula}: {part['divergences'].sum()} divergences")
-    columns = ["copula", "parameter", "data sets", "ranks by tenth", "p (uniform)"]
-    print(pd.DataFrame(rows, columns=columns).to_string(index=False))
+            rows.append([cell, name, len(part), " ".join(map(str, counts)), p_value])
+        print(f"{cell}: {part['divergences'].sum()} divergences")
+    columns = ["model", "parameter", "data sets", "ranks by tenth", "p (uniform)"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 if __name__ == "__main__":
-    main()
+    results = collect(ranks, list(THETA), arguments(__doc__, 1000))
+    print(uniformity(results, KEPT).to_string(index=False))

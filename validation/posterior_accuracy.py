@@ -1,7 +1,11 @@
 """The sampler on real data with its defaults, against the maximum-likelihood fit.
 
-python validation/posterior_accuracy.py
+python validation/posterior_accuracy.py [smooth]
+
+With `smooth`, it sets the smoothed posteriors against the one-stage Cox fit instead.
 """
+
+import sys
 
 import arviz as az
 import pandas as pd
@@ -36,6 +40,22 @@ def measure(name: str, copula: str) -> dict[str, object]:
     }
 
 
+def against_cox() -> pd.DataFrame:
+    """The smoothed posteriors of the insemination data, and the one-stage Cox fit."""
+    load, *columns = DATA["insemination"]
+    roles = dict(zip(("time", "event", "cluster", "covariates"), columns, strict=True))
+    cox = copmc.Model(load(), **roles, margin="cox").fit(method="one-stage")
+    found = {"Cox, one stage": cox.summary()}
+    for margin in (copmc.margins.Spline(df=12), copmc.margins.PiecewiseExponential()):
+        model = copmc.Model(load(), **roles, margin=margin)
+        posterior = model.sample(500, tune=200, chains=2, cores=1, smooth=True, random_seed=1)
+        found[repr(margin)] = model.posterior_fit(posterior).summary()
+    return pd.concat(found).loc[(slice(None), cox.params.index), ["estimate", "lower", "upper"]]
+
+
 if __name__ == "__main__":
-    rows = [measure(name, copula) for name in DATA for copula in ("clayton", "gumbel")]
-    print(pd.DataFrame(rows).round(3).to_string(index=False))
+    if sys.argv[1:] == ["smooth"]:
+        print(against_cox().round(3))
+    else:
+        rows = [measure(name, copula) for name in DATA for copula in ("clayton", "gumbel")]
+        print(pd.DataFrame(rows).round(3).to_string(index=False))

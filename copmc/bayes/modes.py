@@ -77,7 +77,7 @@ def caveats(target: Target, modes: list[Mode], points: Floats) -> list[str]:
     if len(parts) < 2:
         return []
     return [
-        f"The posterior has more than one mode: {'; and '.join(parts)}. Chains seldom cross between "
-        "modes, so more draws will not mend this, and summaries may mislead. Sample each mode with "
-        "priors that keep to it, or choose a copula that fits better."
+        f"The posterior has more than one mode: {'; and '.join(parts)}. Chains seldom cross "
+        "between modes, so more draws will not mend this, and summaries may mislead. Sample each "
+        "mode with priors that keep to it, or choose a copula that fits better."
     ]
