@@ -3,7 +3,8 @@
 So s = H, and a cluster gives Π h^δ · |φ^(d)(Σ H)|. That is eq. (3) without the inversion.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from copmc.errors import DataError
 from copmc.likelihood.kind import Kind
 from copmc.margins import Margin
 from copmc.margins.cox import LOG_ZERO
+from copmc.parameters import Parameter
 
 #: Each law of the frailty, and the copula that has it as its mixing law.
 LAWS: dict[str, type[copulas.Copula]] = {
@@ -57,6 +59,13 @@ class Frailty(Kind):
     def convention(self) -> str:
         return _CONVENTIONS.get(self.law, "Theta is the variance of the frailty, whose mean is 1.")
 
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(
+            replace(own, at_low=_as_frailty(own.at_low), at_high=_as_frailty(own.at_high))
+            for own in self.copula.parameters
+        )
+
     @property
     def options(self) -> dict[str, Any]:
         return super().options | {"frailty": self.law}
@@ -96,3 +105,10 @@ class Frailty(Kind):
                 reason="the positive stable frailty has no density",
                 remedy='use margin="cox" or frailty="gamma"',
             )
+
+
+def _as_frailty(text: str | None) -> str | None:
+    """What an end of a range means, with a law's name wherever its copula is named."""
+    for law, family in LAWS.items():
+        text = text and text.replace(f'copula="{family.name}"', f'frailty="{law}"')
+    return text and text.replace("this copula's", "this frailty's")

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 import copmc
+from copmc.likelihood.kinds import choose
 from tests.examples import ASSOCIATION, COLUMNS, fit, herds, model
 from tests.likelihood import oracle
 from tests.shared import SHARED, needs_shared
@@ -99,3 +100,9 @@ def test_published_fits(law, theta, sex, log_likelihood, rounding):
 def test_a_frailty_needs_proportional_hazards(margin):
     with pytest.raises(copmc.DataError, match="proportional hazards"):
         model(frailty="gamma", margin=margin)
+
+
+def test_the_end_of_a_range_names_a_frailty():
+    theta, alpha = choose("clayton", "pvf").parameters
+    assert 'frailty="gamma"' in alpha.at_low
+    assert 'frailty="positive_stable"' in theta.at_high

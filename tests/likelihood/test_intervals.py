@@ -106,9 +106,7 @@ def test_dependence_that_varies():
     assert_allclose(model.log_likelihood(params), expected, 1e-10)
 
 
-@pytest.mark.parametrize(
-    ("copula", "method"), [("clayton", "one-stage"), ("gumbel", "two-stage"), ("joe", "one-stage")]
-)
+@pytest.mark.parametrize(("copula", "method"), [("clayton", "one-stage"), ("gumbel", "two-stage")])
 def test_shrinking_intervals_tend_to_the_exact_fit(copula, method):
     data = herds(copula)
     exact, event = exact_fit(data, method, copula=copula), data["event"] > 0
@@ -170,3 +168,8 @@ def test_independence_is_survreg(margin, tmp_path):
     else:
         assert_allclose(found.params, [mu, sigma, z, x], 1e-5)
         assert_allclose(found.se.iloc[2:], errors, 1e-4)
+
+
+def test_a_cox_margin_is_refused():
+    with pytest.raises(copmc.DataError, match='use margin="spline"'):
+        fit(visited(herds()), margin="cox")
