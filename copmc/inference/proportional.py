@@ -90,12 +90,17 @@ def _scores(structure: Structure, z: Floats, data: SurvivalData, degree: int) ->
     return _from_partial_likelihood(working_cox(structure, data), z[structure.beta], degree)
 
 
+def _polynomials(x: Floats, degree: int) -> Floats:
+    """Legendre's, from the constant up, as rows."""
+    return np.polynomial.legendre.legvander(x, degree).T.astype(float)
+
+
 def _from_partial_likelihood(cox: Semiparametric, start: Floats, degree: int) -> Scores:
     solution = cox.solve(None, start)
     model, risk, x = solution.first.model, cox.risk, cox.design
     ties, (times, survival) = model.ties, Spans.of(cox.data).kaplan_meier()
     scaled = 2 * (1 - survival[:-1]) / max(1 - survival[-2], 1e-300) - 1
-    basis = np.polynomial.legendre.legvander(scaled, degree).T
+    basis = _polynomials(scaled, degree)
     slots = np.searchsorted(times, np.concatenate([np.append(0.0, own) for own in risk.times]))
     functions, p = basis[:, slots[ties.slot]], len(x)
     averages = [
@@ -127,7 +132,7 @@ def _from_full_likelihood(
     levels = np.arange(1, _PERIODS) / _PERIODS
     cuts = np.unique(weighted_quantiles(events, data.subject_weight[data.event], levels))
     cuts = cuts[(cuts > 0) & (cuts < events.max())]
-    basis = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(cuts) + 1), degree).T[1:]
+    basis = _polynomials(np.linspace(-1, 1, len(cuts) + 1), degree)[1:]
 
     split, period = _split(data, cuts)
     x = (split.design - structure.centre) / structure.scale

@@ -46,7 +46,7 @@ def residuals(
         found[cox.risk.order] = _model(cox, z[structure.beta]).deviations()[0]
     else:
         found = _expected(structure, z, data, structure.kind.conditional and kind != "cox_snell")
-    events, expected = by_user_row(Spans.of(data).event), by_user_row(found)
+    events, expected = by_user_row(Spans.of(data).event.astype(float)), by_user_row(found)
     values = expected if kind == "cox_snell" else events - expected
     if kind == "deviance":
         with np.errstate(divide="ignore"):
@@ -95,7 +95,10 @@ def _given_earlier_periods(
     clusters, order = data.clusters, np.lexsort((data.since, data.clusters.codes))
     eta = structure.eta(z[structure.association], data.dependence_design)
     eta = [value[clusters.codes] if value.ndim else value for value in eta]
-    events, exposure = clusters.cumsum(data.event[order] * 1.0), clusters.cumsum(rise[order])
+    events, exposure = (
+        clusters.cumsum(data.event[order].astype(float)),
+        clusters.cumsum(rise[order]),
+    )
     before, after = (
         elementwise(
             structure.kind.log_derivative,

@@ -29,7 +29,7 @@ def _clock(margin: Margin, z: Floats, time: Floats) -> Floats:
 
 def _long_rule(margin: Margin, breaks: Floats) -> tuple[Floats, Floats]:
     end, nodes, weights = breaks.max(), np.zeros(1), np.array([2.0])
-    edges = [[0.0], breaks, margin.knots]
+    edges = [np.zeros(1), breaks, margin.knots]
     if margin.parametric:
         nodes, weights = _GAUSS
         edges.append(np.geomspace(1e-12 * min(end, margin.unit), end, 600))

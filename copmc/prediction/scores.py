@@ -165,7 +165,7 @@ def calibration(
     groups = groups or int(np.clip((data.event & (data.time <= time)).sum() // 20, 3, 10))
     group = pairs.ranks(np.log(risk + 1e-300))
     if group.max() >= groups:
-        cuts = weighted_quantiles(group * 1.0, weight, np.arange(1, groups) / groups)
+        cuts = weighted_quantiles(group.astype(float), weight, np.arange(1, groups) / groups)
         group = np.searchsorted(cuts, group)
     rows = []
     for chosen in (np.flatnonzero(group == k) for k in np.unique(group)):

@@ -50,20 +50,20 @@ class PaperTable(pd.DataFrame):
         rows = [["", *self.columns], *self.itertuples(name=None)]
         return [[plain(cell) for cell in row] for row in rows]
 
-    def to_latex(self, path: PathLike | None = None) -> Any:  # type: ignore[override]
+    def to_latex(self, path: PathLike | None = None) -> Any:
         """A `tabular`, which needs the package booktabs."""
         head, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in self._cells())
         begin = rf"\begin{{tabular}}{{l{'c' * self.shape[1]}}}"
         lines = [begin, r"\toprule", head, r"\midrule", *rows, r"\bottomrule", r"\end{tabular}"]
         return _deliver("\n".join(lines) + "\n", path)
 
-    def to_markdown(self, path: PathLike | None = None) -> Any:  # type: ignore[override]
+    def to_markdown(self, path: PathLike | None = None) -> Any:
         """A pipe table."""
         head, *rows = ([_markdown(cell) for cell in row] for row in self._cells())
         lines = [head, [":--", *[":-:"] * self.shape[1]], *rows]
         return _deliver("".join(f"| {' | '.join(line)} |\n" for line in lines), path)
 
-    def to_html(self, path: PathLike | None = None) -> Any:  # type: ignore[override]
+    def to_html(self, path: PathLike | None = None) -> Any:
         """A `table` element."""
         head, *rows = ([escape(cell) for cell in row] for row in self._cells())
         lines = [
@@ -79,7 +79,7 @@ class PaperTable(pd.DataFrame):
         ]
         return _deliver("\n".join(lines) + "\n", path)
 
-    def to_csv(self, path: PathLike | None = None, **options: Any) -> Any:  # type: ignore[override]
+    def to_csv(self, path: PathLike | None = None, **options: Any) -> Any:
         """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
         safe = pd.DataFrame(self).map(_as_text).rename(index=_as_text, columns=_as_text)
         return _deliver(safe.to_csv(**{"lineterminator": "\n"} | options), path)

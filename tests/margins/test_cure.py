@@ -125,3 +125,10 @@ def test_simulates_from_stated_values():
 def test_refusals(options, words):
     with pytest.raises(copmc.DataError, match=words):
         copmc.Model(cohort(size=100), **COLUMNS, cure="1", **options)
+
+
+def test_the_check_of_the_margin_bends_only_the_uncured(model):
+    assert model.fit().checks().loc["margin", "passed"]
+    wrong = copmc.Model(cohort(), **COLUMNS, covariates="z", cure="z + x", margin="exponential")
+    with pytest.warns(copmc.FitWarning, match="does not fit the times"):
+        wrong.fit()
