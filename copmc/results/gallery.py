@@ -19,6 +19,8 @@ from copmc.prediction.observed import observed_name
 from copmc.progress import Progress
 from copmc.reporting.page import Exhibit
 from copmc.reporting.plots import clusters, style
+from copmc.results import assessment
+from copmc.results.assessor import Assessor
 from copmc.results.plotter import Plotter
 
 _SIZE = (5.0, 3.6)  # Small, so that the text can still be read on a phone.
@@ -30,7 +32,7 @@ _SVG = {"svg.fonttype": "none", "svg.hashsalt": "copmc"}
 _NO_DATA = "A saved fit holds no data. Write the report when fitting."
 
 
-def exhibits(fit: Plotter, intervals: pd.DataFrame | None) -> list[Exhibit]:
+def exhibits(fit: Assessor, intervals: pd.DataFrame | None) -> list[Exhibit]:
     level = 0.95 if intervals is None else intervals.attrs["level"]
     plots: dict[str, Callable[[Axes], str]] = {
         "Events" if fit._description.schema.recurrent else "Survival": lambda ax: _survival(
@@ -40,6 +42,8 @@ def exhibits(fit: Plotter, intervals: pd.DataFrame | None) -> list[Exhibit]:
     }
     if frailty := fit._description.structure.kind.conditional:
         plots["Population-averaged hazard ratio"] = lambda ax: _averaged(fit, level, ax)
+    plots["Proportional hazards"] = partial(assessment.proportional_hazards, fit, level)
+    plots["Calibration"] = partial(assessment.calibration, fit, level)
     plots["Profile likelihood"] = lambda ax: _profile(fit, level, ax)
     for depth, column in enumerate(columns := fit._description.schema.cluster_columns):
         title = "Clusters" if len(columns) == 1 else f"Clusters by {column}"

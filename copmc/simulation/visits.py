@@ -68,13 +68,13 @@ class EstimatedVisits:
         self._origin = np.zeros(len(data.time)) if data.entry is None else data.entry
         self._interval = data.lower < data.time
         self._exact = data.event & ~self._interval
-        # A censored subject, or one found at its first visit, does not show how it was watched.
-        telling, weight = (
-            self._exact | (data.event & (data.lower > self._origin)),
-            data.subject_weight,
-        )
-        self._unknown, self.single = ~telling, not telling.any()
-        self._watched = 0.0 if self.single else weight[self._exact].sum() / weight[telling].sum()
+        repeated, weight = (self._interval & (data.lower > self._origin)).any(), data.subject_weight
+        self.single = not (repeated or self._exact.any())
+        # Each subject's chance of being watched without a break. A censored one does not show it.
+        self._watched = np.ones(len(weight))
+        if repeated:
+            share = weight[self._exact].sum() / weight[data.event].sum()
+            self._watched = np.where(data.event, self._exact, share)
         self._strata = [
             (own := np.flatnonzero(data.stratum == code), self._pattern(own))
             for code in np.unique(data.stratum)
@@ -133,7 +133,7 @@ class EstimatedVisits:
         early, late = times <= self._lower, times > data.time
         before = np.where(early, before, np.where(late, np.maximum(before, data.time), self._lower))
         after = np.where(late, after, np.where(early, np.minimum(after, self._lower), data.time))
-        watched = self._exact | (self._unknown & (rng.random(size) < self._watched))
+        watched = rng.random(size) < self._watched
         ends = np.where(watched & np.isfinite(times), ends, np.minimum(ends, data.time.max()))
         exact, found = watched & (early | late | ~self._interval), times <= ends
         time = np.minimum(np.where(exact, times, after), ends)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import copmc
 from tests.examples import ASSOCIATION, ROWS, fit, herds, split
@@ -45,6 +45,16 @@ def test_marginal_weibull_and_its_band():
     )
     mean = special.gamma(1 + 1 / rho) * rate ** (-1 / rho) * special.gammainc(1 / rho, H)
     np.testing.assert_allclose(fitted.predict_restricted_mean(NEW, TIMES), mean, rtol=1e-9)
+
+
+@pytest.mark.parametrize("margin", ["weibull", "cox"])
+def test_robust_bands_use_the_t_quantile(margin):
+    fitted = fit(herds(clusters=10), "two-stage", "robust", margin=margin)
+    bands = [fitted.predict_survival_function(NEW, 4, level=level) for level in (0.5, 0.99)]
+    narrow, wide = (np.log(np.log(band["lower"]) / np.log(band["upper"])) for band in bands)
+    expected = np.divide(*stats.t.ppf([0.995, 0.75], fitted._ensemble.df))
+    assert expected > 1.1 * np.divide(*stats.norm.ppf([0.995, 0.75]))
+    np.testing.assert_allclose(wide / narrow, expected)
 
 
 def test_claytons_closed_forms():

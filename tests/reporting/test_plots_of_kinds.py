@@ -105,3 +105,14 @@ def test_clusters_have_a_frailtys_limits_or_an_inner_levels_names():
     effects = nested("clayton").cluster_effects(of="cow")
     np.testing.assert_allclose(drawn(ax, "means")[0][0], effects["mean"])
     assert "{} / {}".format(*effects.index[0]) in ax.get_title("left")
+
+
+def test_a_frailtys_page_shows_the_averaged_ratio(tmp_path):
+    recurrent().write_report(tmp_path / "page.html")
+    page = (tmp_path / "page.html").read_text(encoding="utf-8")
+    for words in (
+        "z = 1 against 0, at x = ",
+        "events come earlier. Hazard ratios are conditional",
+        "Nelson–Aalen",
+    ):
+        assert words in page
