@@ -15,7 +15,6 @@ from copmc.data import SurvivalData
 from copmc.likelihood.hazards import Hazards
 from copmc.likelihood.structure import Structure
 from copmc.prediction.beliefs import Belief
-from copmc.prediction.times import follow_up as follow_up
 
 _LOG_TINY = np.log(1e-300)
 

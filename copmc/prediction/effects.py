@@ -32,9 +32,8 @@ def cluster_effects(
         return observed.state(z)[1].log_moment(np.arange(len(groups)), power, None, depth)
 
     frailty = ensemble.structure.kind.conditional
-    mean, *limits = ensemble.summarise(
-        lambda z: log_moment(z, 1), np.exp, None if frailty else level
-    )
+    found = ensemble.summarise(lambda z: log_moment(z, 1), np.exp, None if frailty else level)
+    mean, limits = found[0], found[1:]
     (square,) = ensemble.summarise(lambda z: log_moment(z, 2), np.exp, None)
     order = np.argsort(-mean, kind="stable")
     if frailty:

@@ -8,7 +8,6 @@ is concave. EM steps alone take thousands of rounds, so convex-minorant steps co
 """
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from copmc.arrays import Floats, Integers
 from copmc.errors import warn
@@ -54,6 +53,8 @@ def _covering(first: Integers, last: Integers, values: Floats, cells: int) -> Fl
 
 
 def _maximum(first: Integers, last: Integers, weight: Floats, survivors: Floats) -> Floats:
+    from scipy.optimize import isotonic_regression  # Slow to import, and a fit does not need it.
+
     cells = len(survivors)
     spans, codes = np.unique(first * (cells + 1) + last, return_inverse=True)
     (first, last), weight = np.divmod(spans, cells + 1), np.bincount(codes, weight)
@@ -64,7 +65,7 @@ def _maximum(first: Integers, last: Integers, weight: Floats, survivors: Floats)
         return (total[last] - total[first]).clip(1e-100, 300)
 
     def value(hazard: Floats) -> float:
-        return weight @ np.log(-np.expm1(-rises(hazard))) - survivors @ hazard
+        return float(weight @ np.log(-np.expm1(-rises(hazard))) - survivors @ hazard)
 
     hazard = np.full(cells, 1 / cells)
     for _ in range(_ROUNDS):

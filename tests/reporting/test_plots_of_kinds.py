@@ -60,6 +60,15 @@ def test_the_fitted_hazard_of_those_at_risk_follows_kaplan_meier(design, options
         np.testing.assert_allclose(np.interp([3, 8], *curve), at(observed, [3, 8]), atol=0.025)
 
 
+def test_periods_of_effect_change_nothing_in_the_observed_curves():
+    plots = [
+        fit(**options).plot_survival(by=herds()["kind"], level=None, ax=new_axes())
+        for options in ({}, {"effect_cuts": {"z": [5]}})
+    ]
+    for whole, split in zip(*(drawn(ax, "observed") for ax in plots), strict=True):
+        np.testing.assert_allclose(split, whole)
+
+
 def test_intervals_get_turnbulls_estimate():
     data = large(300, visits=[2, 5, 9])
     found = copmc.Model(data, lower="lower", upper="upper", cluster="cluster", covariates="z").fit()

@@ -47,7 +47,8 @@ def series(k: int) -> dict[str, Any]:
 
 def curve(ax: Axes, k: int, times: Floats, values: Floats, steps: bool, gid: str) -> Line2D:
     """Curve k as a solid line. `values` has a row for it, and may have two for its band."""
-    marks = series(k) | {"drawstyle": "steps-post" if steps else "default", "linestyle": "-"}
+    marks = series(k)
+    marks.update(drawstyle="steps-post" if steps else "default", linestyle="-")
     if len(values) > 1:
         band: dict[str, Any] = {"alpha": 0.18, "lw": 0, "step": "post" if steps else None}
         ax.fill_between(times, values[1], values[2], color=marks["color"], **band)
@@ -56,8 +57,9 @@ def curve(ax: Axes, k: int, times: Floats, values: Floats, steps: bool, gid: str
 
 def companion(ax: Axes, k: int, times: Floats, values: Any, steps: bool, gid: str) -> Line2D:
     """The dashed line with which curve k is compared."""
-    marks = series(k) | {"drawstyle": "steps-post" if steps else "default", "linestyle": "--"}
-    return ax.plot(times, values, gid=gid, **marks | {"linewidth": 1.1, "mfc": "white"})[0]
+    marks = series(k)
+    marks.update(linestyle="--", linewidth=1.1, mfc="white", gid=gid)
+    return ax.plot(times, values, drawstyle="steps-post" if steps else "default", **marks)[0]
 
 
 def label(text: object, most: int = 32) -> str:
