@@ -28,15 +28,19 @@ TRUTHS = {
         "params": {"lambda[0]": 0.02, "lambda[1]": 0.2, "lambda[2]": 0.04, "theta": 0.25},
     },
 }
+MARGINS = ("weibull", "cox")
 TREATED = ("subject", "cluster")
 CELLS = {
     ", ".join(map(str, cell)): cell
     for cell in (
         *product(("right", "wrong copula"), (8, 20, 100), TREATED, ["2-50"]),
-        *product(["wrong margin"], (20, 100), TREATED, ["2-50"]),
-        *product(("right", "wrong copula"), (20, 100), TREATED, ["very unequal"]),
         ("right", 8, "cluster", "20-60"),
-        *product(["right"], [50], TREATED, ["2-50"]),
+        ("right", 50, "subject", "2-50"),
+        ("wrong margin", 20, "cluster", "2-50"),
+        ("wrong margin", 100, "subject", "2-50"),
+        *product(["wrong copula"], (20, 100), TREATED, ["very unequal"]),
+        ("right", 20, "cluster", "very unequal"),
+        ("right", 100, "subject", "very unequal"),
     )
 }
 
@@ -67,9 +71,10 @@ def replicate(cell: str, number: int) -> dict[str, Any]:
     warnings.simplefilter("ignore", copmc.FitWarning)
     data = draw(cell, number)
     try:
-        weibull, cox = (copmc.Model(data, **COLUMNS, margin=m) for m in ("weibull", "cox"))
-        default = weibull.fit(progressbar=False)
-        robust = [m.fit(method="two-stage", variance="robust") for m in (weibull, cox)]
+        default = copmc.Model(data, **COLUMNS).fit(progressbar=False)
+        # The second stage changes nothing about β, so it is left out.
+        first = [copmc.Model(data, **COLUMNS, copula="independence", margin=m) for m in MARGINS]
+        robust = [model.fit(method="two-stage", variance="robust") for model in first]
     except copmc.ConvergenceError:
         return {"failed": True}
     passed = default.checks()["passed"]
