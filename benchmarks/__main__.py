@@ -9,7 +9,17 @@ from pathlib import Path
 import pandas as pd
 
 import copmc
-from benchmarks import against_mets, checks, first_answer, intervals, nested, sampling, scaling
+from benchmarks import (
+    against_mets,
+    checks,
+    first_answer,
+    intervals,
+    nested,
+    one_stage_cox,
+    safeguards,
+    sampling,
+    scaling,
+)
 
 RESULTS = Path(__file__).with_name("results.csv")
 PARTS = {
@@ -19,6 +29,8 @@ PARTS = {
     "sampling": sampling,
     "intervals": intervals,
     "nested": nested,
+    "one-stage-cox": one_stage_cox,
+    "safeguards": safeguards,
     "checks": checks,
 }
 
@@ -28,7 +40,7 @@ def main() -> None:
     if not set(chosen) <= set(PARTS):
         raise SystemExit(f"Choose parts from: {', '.join(PARTS)}.")
     check = ["Rscript", "-e", "library(mets)"]
-    if "mets" in chosen and (
+    if {"mets", "one-stage-cox"} & set(chosen) and (
         not shutil.which(check[0]) or subprocess.run(check, capture_output=True).returncode
     ):
         raise SystemExit("The yardstick is R's mets. On Debian: apt-get install r-cran-mets")

@@ -1,15 +1,12 @@
 """Fits, against the time that mets takes for Clayton with Cox margins."""
 
-import subprocess
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import pandas as pd
 
 import copmc
-from benchmarks.common import Figure, agree, fit, insemination, simulated, timed
+from benchmarks.common import Figure, agree, fit, in_r, insemination, simulated, timed
 
 # Table 1 of the paper, and the Gumbel fit that Sunclarco gives: θ and its error.
 KNOWN = {"clayton": (0.213, 0.015), "gumbel": (0.624, 0.016)}
@@ -17,11 +14,7 @@ KNOWN = {"clayton": (0.213, 0.015), "gumbel": (0.624, 0.016)}
 
 def mets(data: pd.DataFrame, repeats: int) -> float:
     """Its seconds, once its answers are seen to be ours."""
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(path := Path(folder, "rows.csv"), index=False)
-        script = Path(__file__).with_name("mets.R")
-        printed = subprocess.check_output(["Rscript", script, path, str(repeats)], text=True)
-    seconds, *answers = map(float, printed.split())
+    seconds, *answers = in_r("mets.R", data, repeats)
     ours = fit(data, None, "sandwich", margin=copmc.margins.Cox(ties="breslow"))
     # mets does not treat tied times quite as Breslow's rule does.
     for name, estimate, error in zip(ours.params.index, answers[:2], answers[2:], strict=True):

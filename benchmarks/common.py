@@ -4,9 +4,11 @@ import json
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -76,6 +78,14 @@ def timed[T](work: Callable[[], T], repeats: int) -> tuple[float, T]:
 def in_new_process(module: str, *arguments: object) -> Any:
     command = [sys.executable, "-m", f"benchmarks.{module}", *map(str, arguments)]
     return json.loads(subprocess.check_output(command).splitlines()[-1])
+
+
+def in_r(script: str, data: pd.DataFrame, repeats: int) -> list[float]:
+    """The numbers that a script beside this file prints for these data."""
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(path := Path(folder, "rows.csv"), index=False)
+        command = ["Rscript", str(Path(__file__).with_name(script)), str(path), str(repeats)]
+        return list(map(float, subprocess.check_output(command, text=True).split()))
 
 
 def agree(what: str, found: float, expected: float, within: float) -> None:

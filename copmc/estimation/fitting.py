@@ -111,7 +111,7 @@ def _other_peaks(
 ) -> list[tuple[float, str]]:
     """How far the best other peak lies below this one, and a sentence that names it."""
     others = [peak for peak in peaks if abs(peak.last.value - solution.last.value) > 1e-4]
-    if not others or (drop := solution.last.value - others[0].last.value) > _NEAR:
+    if not others or (drop := float(solution.last.value - others[0].last.value)) > _NEAR:
         return []
     association = others[0].z[structure.association]
     eta = [association[0], *association[len(structure.contrast) :]]
