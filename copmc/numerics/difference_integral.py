@@ -124,7 +124,7 @@ class _Integrand:
         self.derivative, self.d, self.widths = derivative, d, widths
         self.log_s, self.log_width = value_of(log_s), value_of(log_width)
         self.eta = [np.asarray(value_of(value)) for value in eta]
-        self.power = widths.sizes + float(EXTRA_ORDERS)
+        self.power = widths.sizes.astype(np.float64) + EXTRA_ORDERS
         self.narrowest = -widths.max(-self.log_width)
 
     def factors(self, which: Integers, x: Floats) -> tuple[Groups, Integers]:
@@ -172,7 +172,8 @@ class _Integrand:
         lowest, highest = (self._derivative(every, k, log_s) for k in (0, self.power))
         cut_error = np.log(sizes) + self._derivative(every, 1, np.logaddexp(log_s, self.narrowest))
         at, best = self._probe(every, start := self._start())
-        which, x, height, spread = (np.tile(v, 2) for v in (every, start, best, at.spread))
+        which = np.tile(every, 2)
+        x, height, spread = start[which], best[which], at.spread[which]
         up, log_cut, strides = np.arange(len(x)) < len(d), np.full(len(d), -np.inf), []
         for turn in range(_MOST_PROBES):
             # A few long walks would pay for many small calls, so they take several strides a turn.
@@ -206,9 +207,8 @@ class _Integrand:
                 rest = self._derivative(chosen, 0, np.logaddexp(log_s[chosen], log_c))
                 tail = lowest[chosen] + np.log(-np.expm1(rest - lowest[chosen]))
                 log_cut[chosen], best[chosen] = log_c, np.fmax(best[chosen], tail)
-            which, x, height, spread, up = (
-                values[walking & ~cut] for values in (which, x, height, at.spread, up)
-            )
+            on = walking & ~cut
+            which, x, height, spread, up = which[on], x[on], height[on], at.spread[on], up[on]
             if not len(which):
                 break
         low, high = _above(best - _DROP, *map(np.concatenate, zip(*strides, strict=True)))
