@@ -9,6 +9,7 @@ from copmc.version import __version__ as __version__
 if TYPE_CHECKING:
     from copmc import copulas, datasets, margins, study
     from copmc.bayes.custom import cluster_log_likelihood
+    from copmc.bayes.distribution import ClusteredTimes
     from copmc.data import read
     from copmc.model import Model
     from copmc.results.comparison import compare
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from copmc.simulation import simulate
 
 __all__ = [
+    "ClusteredTimes",
     "ConvergenceError",
     "DataError",
     "Fit",
@@ -40,6 +42,7 @@ __all__ = [
 # Imported on first use, so that `copmc --help` does not wait for pandas and PyTensor.
 _MODULES = ("copulas", "datasets", "margins", "study")
 _HOMES = {
+    "ClusteredTimes": "bayes.distribution",
     "Fit": "results.fit",
     "Model": "model",
     "PosteriorFit": "results.posterior",

@@ -24,6 +24,8 @@ from copmc.bayes.priors import Priors
 from copmc.bayes.target import Target
 from copmc.data import Prepared
 from copmc.errors import DataError, warn, whole_number
+from copmc.estimation.checks import posterior_caveats
+from copmc.estimation.cure import short_follow_up
 from copmc.output import plain
 from copmc.parallel import Workers
 from copmc.progress import Progress
@@ -154,6 +156,7 @@ def sample(
     """Each chain has a seed of its own, so the draws do not depend on the number of cores."""
     priors.require_proper()
     target = Target(priors, prepared.data)
+    caveats = caveats + posterior_caveats(prepared, priors.structure)
     with _watched(settings) as counter:
         found = modes.find_modes(target)
         homes = modes.allot(found, settings.chains)
@@ -174,8 +177,13 @@ def sample(
         log_prior=_log_prior(priors, draws, sigma),
         sample_stats=tree.statistics(statistics),
     )
-    caveats = caveats + modes.caveats(target, found, np.vstack(points))
-    caveats = [plain(caveat) for caveat in caveats + diagnose(posterior, priors.structure)]
+    caveats = [
+        *caveats,
+        *modes.caveats(target, found, np.vstack(points)),
+        *diagnose(posterior, priors.structure),
+        *short_follow_up(priors.structure, prepared.data, draws.mean(axis=(0, 1))),
+    ]
+    caveats = list(map(plain, caveats))
     for caveat in caveats:
         warn(caveat)
     posterior.attrs["warnings"] = "\n".join(caveats)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,15 @@ from copmc.inference.ensemble import Draws, thinned
 from copmc.inference.hypotheses import TestResult
 from copmc.likelihood.structure import Structure
 from copmc.output import PathLike
+from copmc.prediction.replicated import replicated_curves
+from copmc.progress import Progress
 from copmc.reporting.report import Report, posterior_report
 from copmc.results.result import Result
 from copmc.simulation import Seed, seed_sequence
 from copmc.storage import saving
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PREDICTION_DRAWS = 1_000
 
@@ -69,7 +74,7 @@ class PosteriorFit(Result):
         return self._with_ratios(table.T)
 
     def dependence(self, *, level: float = 0.95) -> pd.DataFrame:
-        """θ and Kendall's τ with their intervals, in a row for each group of `dependence=`."""
+        """θ and Kendall's τ with their intervals, in a row for each group or level."""
         return dependence_table(
             self._description, Draws(self._description.structure, self._draws), level
         )
@@ -77,6 +82,31 @@ class PosteriorFit(Result):
     def test_fit(self, *, resamples: int = 499, random_seed: Seed = None) -> TestResult:
         """A posterior predictive check of the copula. Its p-value is conservative."""
         return self._check(resamples, random_seed).result
+
+    def plot_predictive(
+        self,
+        *,
+        draws: int = 200,
+        level: float = 0.95,
+        random_seed: Seed = None,
+        progressbar: bool = True,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """The data's Kaplan–Meier curve, against those of data simulated under this many draws.
+
+        The simulated data have the same weights, delayed entry and censoring. Intervals get
+        Turnbull's curve, and recurrent events Nelson and Aalen's.
+        """
+        from copmc.reporting.plots import predictive
+
+        prepared, level = self._data_for("this check"), check_level(level)
+        some, seed = (
+            thinned(self._draws, whole_number("draws", draws, 2)),
+            seed_sequence(random_seed),
+        )
+        with Progress.quiet(not progressbar):
+            curves = replicated_curves(self._description.structure, prepared.data, some, seed)
+        return predictive.plot(curves, prepared.schema, level, ax)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file that `copmc.load` reads. It predicts alike and holds no subject."""

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import copmc
-from copmc.bayes.distribution import ClusteredTimes
 from copmc.bayes.observed import AT_ONCE
 from tests.bayes.test_graph import MARGIN, NAMES, QUIET, constant_posterior, find_map
 from tests.examples import WEIBULL, herds, model
@@ -29,7 +28,7 @@ def own_model(data, copula="clayton", **changes):
             "params": {"theta": pm.Uniform("theta", 0, 1 if copula == "gumbel" else 4)},
             "observed": data["time"],
         }
-        ClusteredTimes("time", copula=copula, **arguments | changes)
+        copmc.ClusteredTimes("time", copula=copula, **arguments | changes)
     return built
 
 
@@ -78,7 +77,7 @@ def test_new_times_for_new_clusters():
 def test_times_from_a_steep_or_a_bounded_hazard_after_entry(gamma):
     count = 2000
     with pm.Model():
-        variable = ClusteredTimes(
+        variable = copmc.ClusteredTimes(
             "time",
             log_cumulative_hazard=lambda t: pm.math.log(pm.math.expm1(gamma * t) / gamma),
             event=np.ones(count),

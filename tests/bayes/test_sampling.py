@@ -16,9 +16,6 @@ QUICK = {"tune": 300, "chains": 2, "cores": 1, "random_seed": 1, "progressbar": 
 # Short chains are noisy by design in the tests that carry this.
 short = pytest.mark.filterwarnings("ignore:(R-hat|There are fewer):copmc.FitWarning")
 
-# ArviZ's own use of xarray.
-pytestmark = pytest.mark.filterwarnings("ignore:DataTree.ds is deprecated:FutureWarning")
-
 
 @pytest.fixture(scope="module")
 def posterior():
@@ -170,3 +167,13 @@ def test_poor_sampling_warns():
     said = " ".join(str(warning.message) for warning in caught)
     assert all(part in said for part in ("target_accept=0.95", "R-hat", "effective draws"))
     assert " ".join(model().posterior_fit(tree).warnings) == said
+
+
+@short
+def test_a_posterior_repeats_the_quick_checks():
+    wrong = model(herds("gumbel", clusters=150), margin="exponential")
+    with pytest.warns(copmc.FitWarning) as caught:
+        tree = wrong.sample(10, **QUICK | {"tune": 10, "chains": 1})
+    doubts = [str(w.message) for w in caught if str(w.message).startswith("In doubt")]
+    assert any("margin" in doubt for doubt in doubts)
+    assert set(doubts) <= set(wrong.posterior_fit(tree).warnings)
