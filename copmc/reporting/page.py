@@ -6,6 +6,7 @@ from html import escape
 
 from copmc.data import Schema
 from copmc.output import plain
+from copmc.reporting.findings import Finding
 from copmc.reporting.formatting import Report, html_table
 from copmc.version import __version__
 
@@ -18,7 +19,10 @@ h2 { font-size: 1.15rem; margin: 1.8rem 0 .6rem; border-bottom: 1px solid #bbb; 
 h3 { font-size: 1rem; margin: 0 0 .3rem }
 p, ul { margin: .4rem 0 }
 ul { padding-left: 1.2rem }
+.answer { font-size: 1.08rem }
+.answer li, .passed li { margin: .3rem 0 }
 .warning { border-left: .3rem solid #d55e00; background: #fdf1e7; padding: .5rem .8rem }
+.methods { border-left: .3rem solid #bbb; padding: .1rem .8rem; font-family: Georgia, serif }
 .table { overflow-x: auto; margin: 0 0 1.1rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
@@ -26,7 +30,7 @@ th { overflow-wrap: normal }
 td { white-space: nowrap }
 thead th { border-bottom: 2px solid #555; vertical-align: bottom }
 tbody th { font-weight: normal; min-width: 6em; overflow-wrap: anywhere }
-tr, figure { break-inside: avoid }
+tr, figure, .warning { break-inside: avoid }
 .plots { display: grid; gap: 1.5rem 2rem;
   grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
 figure { margin: 0 }
@@ -53,6 +57,14 @@ class Exhibit:
     title: str
     text: str  # The caption or, without a picture, why there is none.
     svg: bytes | None = None
+    p_value: float | None = None  # Of the check of the dependence, where the picture shows that.
+
+
+@dataclass(frozen=True)
+class Words:
+    answer: list[str]
+    findings: list[Finding]
+    methods: str
 
 
 def _safe(text: str) -> str:
@@ -76,9 +88,39 @@ def _figure(exhibit: Exhibit) -> str:
     )
 
 
-def page(report: Report, schema: Schema, plots: list[Exhibit]) -> str:
+def _verdict(failed: int, checked: bool) -> str:
+    if failed:
+        count = "One point" if failed == 1 else f"{failed} points"
+        return (
+            f'<p class="warning"><strong>{count} to settle before you publish this.</strong> '
+            "See the checks below.</p>"
+        )
+    return "<p>The checks below found nothing against this answer.</p>" * checked
+
+
+def _checks(findings: list[Finding]) -> list[str]:
+    def entry(finding: Finding) -> str:
+        return f"<strong>{_safe(finding.name)}:</strong> {_safe(finding.text)}"
+
+    passed = [f"<li>{entry(finding)}</li>" for finding in findings if finding.passed]
+    return [
+        *(f'<p class="warning">{entry(finding)}</p>' for finding in findings if not finding.passed),
+        *(['<h3>Passed</h3><ul class="passed">', *passed, "</ul>"] if passed else []),
+        "" if findings else "<p>There is no warning, and no check can be made here.</p>",
+    ]
+
+
+def page(report: Report, schema: Schema, words: Words, plots: list[Exhibit]) -> str:
     figures = [_figure(exhibit) for exhibit in plots if exhibit.svg]
-    absent = [exhibit for exhibit in plots if not exhibit.svg]
+    absent = [
+        f"<li><strong>{_safe(e.title)}.</strong> {_safe(e.text)}</li>" for e in plots if not e.svg
+    ]
+    # The report's warnings and notes stand once: under the checks, if they come from one.
+    said = {plain(finding.text) for finding in words.findings}
+    others = [
+        Finding("Warning", False, text) for text in report.warnings if plain(text) not in said
+    ]
+    findings = [*others, *words.findings]
     lines = [
         "<!DOCTYPE html>",
         '<html lang="en"><head><meta charset="utf-8">',
@@ -86,14 +128,22 @@ def page(report: Report, schema: Schema, plots: list[Exhibit]) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{_safe(report.title)}</title><style>{_STYLE}</style></head><body><main>",
         f"<h1>{_safe(report.title)}</h1>",
-        f"<p>{'<br>'.join(map(_safe, [_columns(schema), *report.facts]))}</p>",
-        *(f'<p class="warning"><strong>Warning:</strong> {_safe(w)}</p>' for w in report.warnings),
-        "<h2>Estimates</h2>" if report.tables else "",
+        f'<p class="note">{_safe(report.facts[0])}. {_safe(_columns(schema))}</p>',
+        '<h2>The answer</h2><ul class="answer">',
+        *(f"<li>{_safe(sentence)}</li>" for sentence in words.answer),
+        "</ul>",
+        _verdict(sum(not finding.passed for finding in findings), bool(findings)),
+        "<h2>Checks</h2>",
+        *_checks(findings),
+        "<h2>Methods</h2>",
+        '<p class="note">A draft to copy and edit. It names things as your columns do.</p>',
+        f'<p class="methods">{_safe(words.methods)}</p>',
+        "<h2>Estimates</h2>",
+        f"<p>{'<br>'.join(map(_safe, report.facts[1:]))}</p>",
         *(f'<div class="table">{html_table(table)}</div>' for table in report.tables),
-        *(f'<p class="note">{_safe(note)}</p>' for note in report.notes),
+        *(f'<p class="note">{_safe(note)}</p>' for note in report.notes if plain(note) not in said),
         *(['<h2>Plots</h2><div class="plots">', *figures, "</div>"] if figures else []),
-        "<h2>Plots left out</h2><ul>",
-        *(f"<li><strong>{_safe(e.title)}.</strong> {_safe(e.text)}</li>" for e in absent),
-        f"</ul></main><footer>Made by copmc {__version__}.</footer></body></html>",
+        *(["<h2>Plots left out</h2><ul>", *absent, "</ul>"] if absent else []),
+        f"</main><footer>Made by copmc {__version__}.</footer></body></html>",
     ]
-    return "\n".join(lines) + "\n"
+    return "\n".join(filter(None, lines)) + "\n"

@@ -1,13 +1,20 @@
 """What a point fit and a posterior can both do: predict, plot and report."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from copmc.errors import ConvergenceError, DataError
 from copmc.output import PathLike, atomic_path, check_output
+from copmc.reporting import findings
+from copmc.reporting.answer import Account, answer
 from copmc.reporting.formatting import Report
-from copmc.reporting.page import page
+from copmc.reporting.methods import methods
+from copmc.reporting.page import Words, page
 from copmc.results.assessor import Assessor
 
 
@@ -16,7 +23,7 @@ class Result(Assessor):
     def _report(self) -> Report: ...
 
     def write_report(self, path: PathLike, *, intervals: pd.DataFrame | None = None) -> None:
-        """Write one self-contained HTML page with the tables and the plots that apply.
+        """Write one self-contained HTML page with the answer, checks, methods, tables and plots.
 
         `intervals` from a point fit's `confint` replace the Wald intervals.
         """
@@ -24,14 +31,53 @@ class Result(Assessor):
             self._check_intervals(intervals)
         self._write_page(path, self._report(*([] if intervals is None else [intervals])), intervals)
 
-    def _write_page(self, path: PathLike, report: Report, intervals: pd.DataFrame | None) -> None:
+    def _write_page(
+        self,
+        path: PathLike,
+        report: Report,
+        intervals: pd.DataFrame | None,
+        reword: Callable[[str], str] = str,
+    ) -> None:
+        """`reword` puts the advice as the report's own is put, such as with flags."""
         from copmc.results.gallery import exhibits
 
         inputs = [None if self._prepared is None else self._prepared.source]
         check_output(path, inputs=inputs)
-        text = page(report, self._description.schema, exhibits(self, intervals))
+        account, plots = self._account(intervals), exhibits(self, intervals)
+        found = list(findings.quick(account))
+        with suppress(DataError, ConvergenceError):  # The plot's absence gives the reason.
+            found += findings.constancy(self.test_proportional_hazards()["p_value"])
+        found += [
+            findings.dependence_fit(account, plot.title, plot.p_value)
+            for plot in plots
+            if plot.p_value is not None
+        ]
+        found = [finding._replace(text=reword(finding.text)) for finding in found]
+        plots = [replace(plot, text=reword(plot.text)) for plot in plots]
+        words = Words(answer(account), found, methods(account))
+        text = page(report, self._description.schema, words, plots)
         with atomic_path(path, inputs=inputs) as temporary:
             temporary.write_text(text, encoding="utf-8")
+
+    def _account(self, intervals: pd.DataFrame | None) -> Account:
+        level = 0.95 if intervals is None else intervals.attrs["level"]
+        pairs = {}
+        if (prepared := self._prepared) is not None:
+            table = prepared.table[list(prepared.schema.formula.variables)]
+            for name, column in table.select_dtypes(["number", "bool"], "timedelta").items():
+                low, high = float(column.min()), float(column.max())
+                if high - low == 1 and column.nunique() == 2:
+                    pairs[str(name)] = low, high
+        return Account(
+            self._description,
+            self.summary(level=level),
+            self.dependence(level=level),
+            level,
+            getattr(self, "_estimate", None),
+            None if intervals is None or intervals.attrs["method"] == "wald" else intervals,
+            getattr(self, "_safer", None),
+            pairs,
+        )
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
         """A summary with exp(β) and its limits beside each β."""

@@ -1,0 +1,169 @@
+"""The answer in words: what each covariate does, and how alike cluster mates are."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from copmc.data import Schema
+from copmc.estimation.fallback import Fallback
+from copmc.estimation.records import Description, Estimate
+from copmc.inference.dependence import carried_to_tau
+from copmc.inference.wald import critical_value
+from copmc.reporting.formatting import number
+
+_MOST_SENTENCES = 10
+_CHANGES = {
+    "hazard ratio": ("the hazard is", "lower", "higher"),
+    "odds ratio": ("the odds of having had the event are", "lower", "higher"),
+    "time ratio": ("the time to the event is", "shorter", "longer"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """What the words of a page are made from."""
+
+    description: Description
+    summary: pd.DataFrame
+    dependence: pd.DataFrame
+    level: float
+    estimate: Estimate | None  # None for a posterior.
+    intervals: pd.DataFrame | None  # Those that the user chose in place of Wald's.
+    safer: Fallback | None
+    pairs: Mapping[str, tuple[float, float]]  # The columns that have two values, one unit apart.
+
+    def limits(self, name: str) -> tuple[float, float, str]:
+        """A parameter's interval, and what to call it."""
+        chosen = self.intervals is not None and name in self.intervals.index
+        table = self.intervals if chosen and self.intervals is not None else self.summary
+        return table.loc[name, "lower"], table.loc[name, "upper"], self.interval_name(chosen)
+
+    def interval_name(self, chosen: bool) -> str:
+        kind = "credible" if self.estimate is None else "confidence"
+        if self.intervals is not None:
+            kind = self.intervals.attrs["method"] if chosen else "Wald"
+        return f"{100 * self.level:g}% {kind} interval"
+
+
+def answer(account: Account) -> list[str]:
+    return [*_effects(account), *_cured(account), *_dependence(account)]
+
+
+def _with_limits(estimate: float, lower: float, upper: float, name: str = "") -> str:
+    """With the decimals that tell the three apart, and each from 0 and 1."""
+    values = np.array([estimate, lower, upper])
+    if np.isnan(values).any():
+        return f"{number(estimate, 2)} (no interval)"
+    marks = np.unique([*values, 0, 1])
+    places = next((n for n in range(2, 6) if len(np.unique(marks.round(n))) == len(marks)), 6)
+    texts = [f"{v:.{places}f}" if v == 0 or 1e-4 < v < 100 else number(v, 3) for v in values]
+    return "{} ({}{} to {})".format(texts[0], name and name + " ", *texts[1:]).replace("inf", "∞")
+
+
+def _comparisons(schema: Schema, pairs: Mapping[str, tuple[float, float]]) -> dict[str, str]:
+    """Whom each coefficient compares, for the terms that can be read by themselves."""
+    formula, found = schema.formula, {}
+    for item in formula.inputs.values():
+        word = re.compile(rf"(?<![\w.]){re.escape(item.column)}(?![\w.])")
+        terms = [term for term in formula.terms if word.search(term)]
+        if len(terms) != 1 or ":" in terms[0].replace(item.column, ""):
+            continue
+        columns, name = formula.terms[terms[0]], item.column
+        if item.levels is None and terms[0].strip("`") == name:
+            found[columns[0]] = f"For each unit more of {name}"
+            if name in pairs:
+                found[columns[0]] = f"With {name} = {pairs[name][1]:g} against {pairs[name][0]:g}"
+        elif item.levels is not None:
+            named = {f"{terms[0]}[T.{level}]": level for level in item.levels}
+            others = [level for column, level in named.items() if column not in columns]
+            if len(others) == 1:
+                found |= {c: f"With {name} = {named[c]} against {others[0]}" for c in columns}
+    for column in () if schema.effect_cuts is None else schema.effect_cuts.cuts:
+        if who := found.pop(column, None):
+            periods = (c for c in schema.covariates.columns if c.startswith(f"{column} ("))
+            found |= {c: f"{who}, at times {c[len(column) + 2 : -1]}" for c in periods}
+    return found
+
+
+def _effects(account: Account) -> Iterator[str]:
+    structure, schema = account.description.structure, account.description.schema
+    readable = _comparisons(schema, account.pairs)
+    chosen = [k for k, column in enumerate(structure.covariates) if column in readable]
+    for k in chosen[:_MOST_SENTENCES]:
+        yield _effect(account, k, readable[structure.covariates[k]])
+    if len(chosen) > _MOST_SENTENCES:
+        yield f"The table of estimates has {len(chosen) - _MOST_SENTENCES:,} more such ratios."
+    terms = schema.covariates.terms.items()
+    if rest := [term for term, columns in terms if not set(columns) <= set(readable)]:
+        yield (
+            f"The coefficients of {', '.join(rest[:_MOST_SENTENCES])} are in the table of "
+            "estimates. They compare no two plain groups: for that, use contrast() in Python."
+        )
+    if not structure.covariates:
+        return
+    whom = "subjects who are not cured" if _has_cure(account) else "subjects"
+    scope = "of equal frailty, as in one cluster" if structure.kind.conditional else "at large"
+    alike = ", alike in the other covariates" * (len(schema.formula.variables) > 1)
+    yield f"The ratios compare {whom} {scope}{alike}."
+
+
+def _effect(account: Account, k: int, who: str) -> str:
+    structure = account.description.structure
+    name = structure.names[structure.beta][k]
+    *ends, interval = account.limits(name)
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp([account.summary.loc[name, "estimate"], *ends])
+    what, less, more = _CHANGES[structure.ratio]
+    if account.description.schema.recurrent:
+        what = "the rate of events is"
+    change = f"{number(100 * abs(ratio - 1), 2)}% {more if ratio > 1 else less}"
+    if ratio >= 1.995:
+        change = f"multiplied by {number(ratio, 2 + (ratio >= 100))}"
+    numbers = f"{structure.ratio} {_with_limits(ratio, lower, upper, interval)}"
+    beside, unclear = "", lower <= 1 <= upper
+    if (safer := account.safer) is not None:
+        reach = critical_value(account.level, safer.df[k]) * safer.se[k]
+        with np.errstate(over="ignore"):
+            robust = np.exp(safer.beta[k] + np.array([0, -reach, reach]))
+        beside = f" The safer robust {safer.method} estimate is {_with_limits(*robust)}."
+        unclear |= robust[1] <= 1 <= robust[2]
+    if unclear:
+        return f"{who}, the data leave open whether {what} {less} or {more}: {numbers}.{beside}"
+    return f"{who}, {what} {change}: {numbers}.{beside}"
+
+
+def _has_cure(account: Account) -> bool:
+    return bool(account.summary.index.str.startswith("cure").any())
+
+
+def _cured(account: Account) -> Iterator[str]:
+    if "cured" in account.summary.index:
+        share = _with_limits(account.summary.loc["cured", "estimate"], *account.limits("cured"))
+        yield f"The share who never have the event is {share}."
+
+
+def _dependence(account: Account) -> Iterator[str]:
+    structure, schema = account.description.structure, account.description.schema
+    if not structure.kind.parameters:
+        yield "The model takes the subjects of a cluster to be independent."
+        return
+    table = account.dependence[["tau", "tau_lower", "tau_upper"]].to_numpy().copy()
+    names = [account.interval_name(False)] * len(table)
+    ends = None if account.intervals is None else carried_to_tau(structure, account.intervals)
+    for k in () if ends is None else np.flatnonzero(~np.isnan(ends).any(axis=0)):
+        assert ends is not None
+        table[k, 1:], names[k] = ends[:, k], account.interval_name(True)
+    rows = list(zip(account.dependence.index, table, names, strict=True))
+    unit = "first events of two subjects" if schema.recurrent else "times of two subjects"
+    for group, row, name in rows[:_MOST_SENTENCES]:
+        where = f"with the same {schema.cluster}"
+        if structure.kind.levels:
+            where = f"with the {group}"
+        elif structure.dependence:
+            where += f", for {group}"
+        value = _with_limits(*row, name) if row[0] or row[2] > 0 else "0, on its boundary"
+        yield f"Between the {unit} {where}, Kendall's τ is {value}."
+    yield "τ is 0 for independent times, and 1 if either fixes the other."
