@@ -41,3 +41,13 @@ def figures() -> Iterator[Figure]:
         for check, run in CHECKS.items():
             took = timed(partial(run, fit), 3)[0]
             yield Figure(f"{name}, 100,000 rows: {check}, against a fit", took, seconds, "s", 10)
+    # The test leaves out each heavy cluster in turn, so few clusters are its worst case.
+    seconds, fit = timed(partial(_fit, data.assign(cluster=data["cluster"] % 50), {}), 3)
+    took = timed(fit.test_proportional_hazards, 3)[0]
+    yield Figure(
+        "Weibull, 50 clusters of 2,000: test of proportional hazards, against a fit",
+        took,
+        seconds,
+        "s",
+        10,
+    )

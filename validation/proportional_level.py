@@ -1,6 +1,6 @@
 """How often `test_proportional_hazards` rejects a true hypothesis at the 5% level.
 
-python validation/proportional_level.py FOLDER [--datasets 2000] [--cores 1]
+python validation/proportional_level.py FOLDER [--datasets 1000] [--cores 1]
 """
 
 import warnings
@@ -19,6 +19,12 @@ DESIGNS: dict[str, tuple[dict[str, str], float, int, Any]] = {
     "Clayton, tau 0.7, 200 pairs": ({"copula": "clayton"}, 14 / 3, 200, 2),
     "Clayton, tau 0.6, 50 clusters of 2 to 50": ({"copula": "clayton"}, 3.0, 50, range(2, 51)),
     "Gumbel, tau 0.7, 100 clusters of 5": ({"copula": "gumbel"}, 0.3, 100, 5),
+    "Clayton, tau 0.6, 50 clusters of 2 to 50, visits": (
+        {"copula": "clayton"},
+        3.0,
+        50,
+        range(2, 51),
+    ),
     "Gamma frailty, tau 0.5, 100 clusters of 4": ({"frailty": "gamma"}, 2.0, 100, 4),
 }
 
@@ -33,12 +39,16 @@ def p_values(design: str, number: int) -> dict[str, Any]:
         cluster_covariates={"arm": stats.bernoulli(0.5)},
         censoring=stats.uniform(0, 60),
         random_seed=np.random.default_rng([SEED, list(DESIGNS).index(design), number]),
+        visits=2 if "visits" in design else None,
         **kind,
     )
     warnings.simplefilter("ignore", copmc.FitWarning)
     # The test of a copula's margins is the same under every copula, so the quickest is fitted.
     model = kind if "frailty" in kind else {"copula": "independence", "margin": "cox"}
     columns = {"time": "time", "event": "event", "cluster": "cluster", "covariates": "z + arm"}
+    if "visits" in design:
+        model = {"copula": "independence", "lower": "lower", "upper": "upper"}
+        del columns["time"], columns["event"]
     fit = copmc.Model(data, **columns, **model).fit(variance="model")
     return {
         f"{name}, {term}": p_value
@@ -48,7 +58,7 @@ def p_values(design: str, number: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    results = collect(p_values, list(DESIGNS), arguments(__doc__, 2000)).set_index("cell")
+    results = collect(p_values, list(DESIGNS), arguments(__doc__, 1000)).set_index("cell")
     rejected = (results.drop(columns="number") <= 0.05).groupby("cell")
     print(f"Per cent rejected, of {rejected.size().min()} data sets")
     print((100 * rejected.mean()).round(1).to_string())

@@ -4,13 +4,15 @@ Where the margins can be fitted alone, the scores are those of Cox's partial lik
 the fit's own baseline. Otherwise they are those of the full likelihood, and g is a step function.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, fdtrc
 
 from copmc.arrays import Booleans, Floats, Groups, Integers
 from copmc.data import Episodes, Prepared, Schema, SurvivalData
@@ -18,6 +20,7 @@ from copmc.data.periods import Periods
 from copmc.errors import DataError, unknown_name, warn
 from copmc.estimation import estimator_for
 from copmc.estimation.joint import Joint
+from copmc.estimation.partial_likelihood import PartialLikelihood
 from copmc.estimation.semiparametric import Semiparametric
 from copmc.inference.spans import Spans
 from copmc.inference.wald import critical_value
@@ -28,6 +31,8 @@ from copmc.margins.base import weighted_quantiles
 _PERIODS = 4  # Of a step function. It keeps 94% of the information of a straight line.
 _DEGREE = 3  # Of the curve in a plot.
 _FEW_CLUSTERS = 15
+# The jackknife takes a pass over the rows for each cluster, so it keeps to those that matter.
+_LEAST_SHARE, _JACKKNIFE_ROWS, _JACKKNIFE_CLUSTERS = 0.004, 2_000_000, (40, 250)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,12 @@ class Scores:
     times: Floats
     basis: Floats  # A row for each function, at those times.
     steps: bool
+    # The gradient and the information under other weights, where that is quick.
+    under: Callable[[Floats], tuple[Floats, Floats]] | None = None
+
+    def slopes(self) -> Floats:
+        """Of the added scores on the model's own."""
+        return self.information[len(self.own) :, self.own] @ self.inverse(self.own)
 
     @property
     def own(self) -> Integers:
@@ -49,7 +60,7 @@ class Scores:
     def inverse(self, places: Integers) -> Floats:
         """Of their information. A function of time may add nothing, as in a short period."""
         block = self.information[np.ix_(places, places)]
-        scale = np.sqrt(np.abs(block.diagonal()) + 1e-6 * abs(self.typical))
+        scale = np.sqrt(np.abs(block.diagonal()) + 1e-6 * abs(self.typical) + 1e-100)
         return np.linalg.pinv(block / scale / scale[:, None], 1e-9, True) / scale / scale[:, None]
 
     @property
@@ -102,7 +113,7 @@ def _from_partial_likelihood(cox: Semiparametric, start: Floats, degree: int) ->
     scaled = 2 * (1 - survival[:-1]) / max(1 - survival[-2], 1e-300) - 1
     basis = _polynomials(scaled, degree)
     slots = np.searchsorted(times, np.concatenate([np.append(0.0, own) for own in risk.times]))
-    functions, p = basis[:, slots[ties.slot]], len(x)
+    functions = basis[:, slots[ties.slot]]
     averages = [
         ties.by_slot(m)[risk.event_slot] / ties.deaths[risk.event_slot] for m in model.means
     ]
@@ -114,14 +125,26 @@ def _from_partial_likelihood(cox: Semiparametric, start: Floats, degree: int) ->
             rows = model.relative * (ties.charge(g * mean * model.inverse) - column * exposure)
             rows[risk.events] += at_events * (column[risk.events] - average)
             scores.append(cox.by_cluster(rows))
-    information = np.empty((degree + 1, p, degree + 1, p))
-    for j, k in combinations_with_replacement(range(degree + 1), 2):
+    under = partial(_derivatives, cox, solution.z, basis[:, slots])
+    information = under(cox.data.weight)[1]
+    return Scores(np.array(scores), information, 0, solution.z, times, basis[1:], False, under)
+
+
+def _derivatives(
+    cox: Semiparametric, beta: Floats, basis: Floats, weight: Floats
+) -> tuple[Floats, Floats]:
+    """The gradient and the information under these cluster weights. `basis` is at each slot."""
+    ties, x, risk = cox.ties(weight), cox.design, cox.risk
+    model, functions = PartialLikelihood(ties, x, beta), basis.take(ties.slot, axis=1)
+    gradient = basis @ np.transpose([risk.failing(ties.weight * column) for column in x])
+    gradient -= (functions * ties.count) @ model.means.T
+    information = np.empty(gradient.shape * 2)
+    for j, k in combinations_with_replacement(range(len(basis)), 2):
         g = functions[j] * functions[k]
         block = (x * (model.weighted * ties.charge(g * model.inverse))) @ x.T
         block -= (model.means * (ties.count * g)) @ model.means.T
         information[j, :, k] = information[k, :, j] = block
-    square = information.reshape(len(scores), -1)
-    return Scores(np.array(scores), square, 0, solution.z, times, basis[1:], False)
+    return gradient.ravel(), information.reshape(gradient.size, -1)
 
 
 def _from_full_likelihood(
@@ -181,6 +204,26 @@ def _products(values: Floats, data: SurvivalData) -> Floats:
     return (values * weight) @ values.T
 
 
+def _jackknife(scores: Scores, clusters: Floats, data: SurvivalData) -> Floats:
+    """For the heavier clusters, how far the efficient score moves when one is left out.
+
+    Under strong dependence a few clusters make up the late risk sets, and so their own residuals
+    are too small.
+    """
+    if scores.under is None or len(data.clusters) == 1:
+        return clusters
+    copy = data.weight / data.count.clip(1)
+    size = data.clusters.sum(data.subject_weight * (data.event + data.event.mean()))
+    share = size / size.sum() / data.count.clip(1)
+    most = int(np.clip(_JACKKNIFE_ROWS // len(data.design), *_JACKKNIFE_CLUSTERS))
+    total, clusters, own = clusters @ data.weight, clusters.copy(), scores.own
+    for k in np.argsort(-share, kind="stable")[: min(most, (share > _LEAST_SHARE).sum())]:
+        gradient, information = scores.under(data.weight - copy * (np.arange(len(copy)) == k))
+        slopes = replace(scores, information=information).slopes()
+        clusters[:, k] = (total - gradient[len(own) :] + slopes @ gradient[own]) / copy[k]
+    return clusters
+
+
 def test(structure: Structure, z: Floats, prepared: Prepared, robust: bool) -> pd.DataFrame:
     data = prepared.data
     if not isinstance(robust, bool | np.bool_):
@@ -190,14 +233,11 @@ def test(structure: Structure, z: Floats, prepared: Prepared, robust: bool) -> p
     scores = _scores(structure, z, data, 1)
     own, count = scores.own, len(scores.own)
     # What the model's own parameters cannot absorb.
-    slopes = scores.information[count:, own] @ scores.inverse(own)
+    slopes = scores.slopes()
     clusters = scores.clusters[count:] - slopes @ scores.clusters[own]
     information = scores.information[count:, count:] - slopes @ scores.information[own, count:]
-    total, products, floor = (
-        clusters @ data.weight,
-        _products(clusters, data),
-        1e-8 * scores.typical,
-    )
+    total, floor = clusters @ data.weight, 1e-8 * scores.typical
+    products = _products(_jackknife(scores, clusters, data) if robust else clusters, data)
 
     found, units = {}, data.count.clip(1).sum()
     terms = [*prepared.schema.covariates.terms.items(), ("GLOBAL", structure.covariates)]
@@ -213,7 +253,10 @@ def test(structure: Structure, z: Floats, prepared: Prepared, robust: bool) -> p
         )
         testable = df and not (robust and units <= df + 1)
         statistic = score @ np.linalg.pinv(block, hermitian=True) @ score if testable else np.nan
-        found[k] = statistic, df, chdtrc(df, statistic)
+        p_value = chdtrc(df, statistic)
+        if robust and testable:  # Hotelling's law, since the variance comes from the clusters.
+            p_value = fdtrc(df, units - df, statistic * (units - df) / (df * (units - 1)))
+        found[k] = statistic, df, p_value
     if robust and units < _FEW_CLUSTERS + df:
         warn(
             f"With {units:g} clusters the robust test has little power, so a large p-value says "

@@ -27,7 +27,13 @@ curve <- survfit(Surv(time, event) ~ 1, subjects)
 long <- survSplit(Surv(time, event) ~ ., subjects, cut = unique(subjects$time))
 long$g <- 1 - c(1, curve$surv)[findInterval(long$time, curve$time, left.open = TRUE) + 1]
 X <- model.matrix(~ x + z + kind, long)[, -1]
-wide <- coxph(Surv(tstart, time, event) ~ X + I(X * g), long,
-              init = c(coef(fits$plain), rep(0, 4)), iter.max = 0)
-scores <- residuals(wide, "score", collapse = long$cluster) %*% vcov(wide)[, 5:8]
-say("plain", "robust", colSums(scores) %*% solve(crossprod(scores), colSums(scores)))
+long$X <- cbind(X, X * long$g)
+efficient <- function(rows) {
+  wide <- coxph(Surv(tstart, time, event) ~ X, rows, init = c(coef(fits$plain), rep(0, 4)),
+                iter.max = 0)
+  step <- colSums(residuals(wide, "score")) %*% vcov(wide)
+  solve(vcov(wide)[5:8, 5:8], step[5:8])
+}
+total <- efficient(long)
+changes <- sapply(unique(long$cluster), function(k) total - efficient(long[long$cluster != k, ]))
+say("plain", "robust", total %*% solve(tcrossprod(changes), total))
