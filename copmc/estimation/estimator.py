@@ -18,7 +18,7 @@ from copmc.estimation.scan import scan
 from copmc.likelihood.kind import Readings
 from copmc.likelihood.structure import INDEPENDENT, Structure
 from copmc.likelihood.terms import Likelihood
-from copmc.numerics.newton import Maximum, maximise
+from copmc.numerics.newton import FlatLikelihoodError, Maximum, maximise
 from copmc.numerics.objective import Derivatives, differentiate
 
 # Resampling needs no curvature at the estimate, so it may stop a step sooner. The last Newton
@@ -166,7 +166,7 @@ class Estimator(ABC):
                     "support, or at a kink such as the Laplace's. Use smooth priors, or "
                     "model.sample()."
                 ) from error
-            if "dependence[" in str(error) and "is flat" not in str(error):
+            if "dependence[" in str(error) and not isinstance(error, FlatLikelihoodError):
                 raise ConvergenceError(_INFINITE_COEFFICIENTS) from error
             raise
         # An intercept on the boundary is an estimate only if no slope lifts some clusters off it.
@@ -176,7 +176,8 @@ class Estimator(ABC):
         if count and self._unbounded(found.z[-count:]):
             raise ConvergenceError(
                 "The dependence is unbounded: the likelihood keeps rising as Kendall's tau "
-                "tends to 1. Check whether the times within clusters are copies of each other."
+                "tends to 1. Check whether the times within clusters are copies of each other. "
+                "If they are coarse, give their unit as resolution= with a parametric margin."
             )
         return found
 

@@ -16,7 +16,7 @@ from copmc.estimation.records import Description, Estimate, Origin
 from copmc.estimation.variance import Variance
 from copmc.likelihood import increments
 from copmc.likelihood.structure import Structure
-from copmc.numerics.newton import flat_likelihood
+from copmc.numerics.newton import FlatLikelihoodError
 from copmc.output import plain
 from copmc.parallel import Workers
 from copmc.progress import Progress
@@ -93,17 +93,17 @@ def _initial(structure: Structure, initial: Mapping[str, float]) -> list[float |
 
 
 def _refuse_flat(estimator: Estimator, solution: Solution) -> None:
-    """A search ends on a boundary also where the dependence makes no difference at all."""
-    structure, z = estimator.structure, solution.z
-    part = structure.association
-    for k in np.flatnonzero(structure.edge(z)[part] * ~structure.unused(z)[part]) + part.start:
-        if estimator.penalty is None and not np.any(
-            np.abs(solution.last.gradient[k - len(z)]) > 1e-11
-        ):
+    """A search can end on rounding noise where one of the copula's parameters does not matter."""
+    structure, z, at = estimator.structure, solution.z, solution.last
+    for k in np.arange(len(z))[structure.association][~structure.unused(z)[structure.association]]:
+        place = k - len(z)
+        slope = (
+            abs(at.gradient[place]) if structure.edge(z)[k] else abs(at.hessian[place, place]) / 1e5
+        )
+        if estimator.penalty is None and slope < 1e-11:
             inside = [np.where(np.arange(len(z)) == k, eta, z) for eta in (z[k], -1.0, 1.0)]
-            heights = [estimator.terms(point) @ estimator.data.weight for point in inside]
-            if np.ptp(heights) < 1e-6:
-                raise flat_likelihood(plain(structure.names[k]))
+            if np.ptp([estimator.terms(point) @ estimator.data.weight for point in inside]) < 1e-6:
+                raise FlatLikelihoodError.of(plain(structure.names[k]))
 
 
 def _other_peaks(

@@ -1,7 +1,6 @@
 """What the one-stage estimators share: the maximum of a likelihood in all parameters at once."""
 
 from abc import abstractmethod
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -15,6 +14,7 @@ from copmc.estimation.estimator import (
     differenced,
     inverse_information,
 )
+from copmc.numerics.newton import FlatLikelihoodError
 from copmc.numerics.objective import Derivatives
 
 
@@ -68,10 +68,14 @@ class Joint(Estimator):
         staged = None
         if near is None:
             near = self.crude()
-            # Only a start is wanted, and a search that fails here may not fail under priors.
-            with suppress(ConvergenceError):
+            try:
                 staged = self.two_stages(weight, None, 0.05)
                 near = staged.z
+            except ConvergenceError as error:
+                # Only a start is wanted, and a search that fails here may not fail in one stage.
+                selected = self.structure.kind.one_stage_reason(self.data)
+                if isinstance(error, FlatLikelihoodError) and not (self.penalty or selected):
+                    raise
         inside = np.append(near[self.structure.marginal], self.association_start(near))
         if staged is not None and self.structure.kind.conditional:
             # Margins that ignore the frailty hide most of it, so a start near 0 would mislead.

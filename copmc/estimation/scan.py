@@ -1,13 +1,18 @@
 """A coarse scan of the dependence with the margins held fixed, to start a search near each peak."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from copmc.arrays import Floats
 from copmc.likelihood.kind import Readings
 from copmc.likelihood.terms import Likelihood
+from copmc.numerics.newton import FlatLikelihoodError
+from copmc.output import plain
 
 _GRID = np.array([-6.5, -4.0, -2.4, -1.0, 0.4, 2.0])
 _FAR = 5.0  # For the families whose far end is a valid estimate.
+_FLAT = 1e-7
 _BLOCKS = 2  # A sample of this many serves, as only starts are wanted.
 
 
@@ -19,14 +24,21 @@ def scan(blocks: list[tuple[Likelihood, Readings]], weight: Floats) -> list[Floa
     grid = grid[grid < parameters[0].limit]
     points = [structure.alike([eta]) for eta in grid]
     ends = np.cumsum([len(block.data.weight) for block, _ in blocks])
-    heights = np.zeros(len(grid))
-    for k in np.unique(np.linspace(0, len(blocks) - 1, _BLOCKS).astype(int)):
-        block, log_H = blocks[k]
-        own = weight[ends[k] - len(block.data.weight) : ends[k]]
-        with np.errstate(all="ignore"):
-            heights += [block.given_margins(point, log_H) @ own for point in points]
-    if not np.isfinite(heights).all() or np.ptp(heights) < 1e-9:
+
+    def total(chosen: Iterable[int]) -> Floats:
+        heights = np.zeros(len(grid))
+        for k in chosen:
+            block, log_H = blocks[k]
+            own = weight[ends[k] - len(block.data.weight) : ends[k]]
+            with np.errstate(all="ignore"):
+                heights += [block.given_margins(point, log_H) @ own for point in points]
+        return heights
+
+    heights = total(np.unique(np.linspace(0, len(blocks) - 1, _BLOCKS).astype(int)))
+    if not np.isfinite(heights).all():
         return [structure.alike([])]
+    if np.ptp(heights) < _FLAT and np.ptp(heights := total(range(len(blocks)))) < _FLAT:
+        raise FlatLikelihoodError.of(plain(parameters[0].name))
     padded = np.pad(heights, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
     return [structure.alike([_top(grid, heights, k)]) for k in peaks[np.argsort(-heights[peaks])]]

@@ -14,6 +14,15 @@ from copmc.progress import Progress
 _MAX_STEPS = 200
 
 
+class FlatLikelihoodError(ConvergenceError):
+    @classmethod
+    def of(cls, names: str) -> "FlatLikelihoodError":
+        return cls(
+            f"The likelihood is flat: the data do not determine {names}, since all values fit "
+            "equally well. Simplify the model, or give priors= in a one-stage fit."
+        )
+
+
 class Maximum(NamedTuple):
     z: Floats
     derivatives: Derivatives  # From before the last step, which is shorter than the tolerance.
@@ -65,7 +74,7 @@ def maximise(
             if concave and gain < tolerance**2 and settled.all():
                 top = np.clip(z + step, lower, upper)
                 if not height_only and (ridge := _ridge(objective, top, here, free)) is not None:
-                    raise flat_likelihood(_leading(names, np.abs(ridge)))
+                    raise FlatLikelihoodError.of(_leading(names, np.abs(ridge)))
                 return Maximum(top, here)
             if height_only and len(heights) > 8 and here.value - heights[-8] < 1e-6:
                 return Maximum(z, here)
@@ -132,7 +141,7 @@ def _failure(
             "not vary. Simplify the model, or give priors= in a one-stage fit."
         )
     if flat is not None:
-        return flat_likelihood(culprits)
+        return FlatLikelihoodError.of(culprits)
     return ConvergenceError(
         f"No maximum was found: the data do not determine {culprits}. Simplify the model, or "
         "give priors= in a one-stage fit."
@@ -160,13 +169,6 @@ def _ridge(
     direction = np.zeros(len(free))
     direction[free] = vectors[:, 0]
     return direction if values[0] < before / 10 else None
-
-
-def flat_likelihood(names: str) -> ConvergenceError:
-    return ConvergenceError(
-        f"The likelihood is flat: the data do not determine {names}, since all values fit equally "
-        "well. Simplify the model, or give priors= in a one-stage fit."
-    )
 
 
 def _flat_direction(at: Derivatives, free: Booleans) -> Floats | None:

@@ -38,7 +38,7 @@ def test_negative_dependence_is_a_boundary(copula, margin, method):
     ) == pytest.approx(plain.log_likelihood)
 
 
-@pytest.mark.filterwarnings("ignore:.*on its boundary:copmc.FitWarning")
+@pytest.mark.filterwarnings("ignore:.*(on its boundary|another local maximum):copmc.FitWarning")
 @pytest.mark.parametrize(
     ("family", "name", "end"), [("clayton", "alpha", 0), ("gumbel", "theta", np.inf)]
 )

@@ -12,10 +12,11 @@ from copmc.estimation import Estimator, Solution, estimator_for
 from copmc.estimation.checks.record import Check
 from copmc.estimation.checks.shape import shape_statistic
 from copmc.estimation.estimator import inverse_information
+from copmc.estimation.peaks import Peaks
 from copmc.estimation.reported import estimates
 from copmc.estimation.shares import design_shares
 from copmc.likelihood.structure import Structure
-from copmc.margins import Spline
+from copmc.margins import Cure, Spline
 from copmc.output import plain
 from copmc.progress import Progress
 
@@ -38,7 +39,8 @@ def posterior_caveats(prepared: Prepared, structure: Structure) -> list[str]:
     """The failed checks of the same model's point fit, if the data alone determine one."""
     estimator = estimator_for("one-stage", structure, prepared.data)
     with Progress.quiet(True), suppress(ConvergenceError, DataError):
-        return [c.advice for c in run_checks(estimator, estimator.solve(), "model") if c.warns]
+        highest = Peaks(estimator, estimator.solve()).search().ranked[0]
+        return [check.advice for check in run_checks(estimator, highest, "model") if check.warns]
     return []
 
 
@@ -135,7 +137,8 @@ class _Checks:
         if flexible or not (staged or self.regular) or self.structure.size > 300:
             return None
         statistic, df = shape_statistic(self.estimator, (staged or self.solution).z, bool(staged))
-        remedy = 'margin="spline"' + ' or "cox"' * (self.data.lower is None)
+        cox = self.data.lower is None and not isinstance(margin, Cure)
+        remedy = 'margin="spline"' + ' or margin="cox"' * cox
         doubt = (
             f"the {type(margin).__name__} margin does not fit the times as a flexible one does, "
             f"which can bias every estimate. Use {remedy}."

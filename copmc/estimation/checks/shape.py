@@ -21,9 +21,8 @@ class _Bent(Margin):
 
     name = "bent"
 
-    def __init__(self, base: Margin, spread: float) -> None:
-        self.base, self.unit, self.spread = base, base.unit, spread
-        self.bends = 2 + (base.size == 1)  # Other margins have a slope in log time already.
+    def __init__(self, base: Margin, spread: float, bends: int) -> None:
+        self.base, self.unit, self.spread, self.bends = base, base.unit, spread, bends
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -52,11 +51,11 @@ class _Bent(Margin):
         return elementwise(_bent_hazard, log_h, log_H - log_time, dot(z[size:], slopes)) + bend
 
 
-def _bend(margin: Margin, spread: float) -> Margin:
+def _bend(margin: Margin, spread: float, count: int) -> Margin:
     # On a cure's plateau there is no hazard to bend, and the scores would have no variance.
     if isinstance(margin, Cure):
-        return margin.around(_Bent(margin.latency, spread))
-    return _Bent(margin, spread)
+        return margin.around(_Bent(margin.latency, spread, count))
+    return _Bent(margin, spread, count)
 
 
 def _bent_hazard(log_h: Any, log_average: Any, slope: Any) -> Any:
@@ -73,8 +72,10 @@ def shape_statistic(estimator: Estimator, z: Floats, independent: bool) -> tuple
     structure = estimator.structure.independent() if independent else estimator.structure
     z, logs = z[: structure.size], np.log(data.time[data.event & (data.time > 0)])
     spread = max(logs[:: 1 + len(logs) // 5_000].std(), 1e-6) if len(logs) else 1.0
-    bent = replace(structure, margins=tuple(_bend(m, spread) for m in structure.margins), empty=())
-    count = bent.baselines[0].stop - structure.baselines[0].stop
+    # Larger margins have a slope in log time already.
+    count = 2 + all((m.latency if isinstance(m, Cure) else m).size == 1 for m in structure.margins)
+    margins = tuple(_bend(margin, spread, count) for margin in structure.margins)
+    bent = replace(structure, margins=margins, empty=())
     added = np.flatnonzero([p.name == "bend" for m in bent.margins for p in m.parameters])
     own, wide = np.delete(np.arange(bent.size), added), np.zeros(bent.size)
     wide[own] = z
