@@ -14,6 +14,8 @@ from copmc.inference.profile import Profile
 
 type Replicate = Callable[[str, int], dict[str, Any]]
 
+_CRITICAL = 3.841459
+
 
 def arguments(description: str | None, datasets: int) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
@@ -26,8 +28,14 @@ def arguments(description: str | None, datasets: int) -> argparse.Namespace:
 def profile_covers(fit: copmc.Fit, name: str, truth: float) -> bool:
     """Whether the 95% profile interval holds the truth. That takes one refit, and its ends ten."""
     estimate, k = fit._estimate, list(fit.params.index).index(name)
-    profile = Profile(fit._likelihood("a profile"), estimate.z, estimate.covariance, k)
-    return bool(profile.deviance(fit._structure.parameters[k].checked(truth)) <= 3.841459)
+    likelihood, z, covariance = fit._likelihood("a profile"), estimate.z, estimate.covariance
+    eta = fit._structure.parameters[k].checked(truth)
+    if k == len(z) - 1 and not fit._structure.kind.levels and covariance[k, k]:
+        # Any point with the true value that is high enough settles it, as this one often is.
+        guess = z + covariance[k] / covariance[k, k] * (eta - z[k])
+        if 2 * (fit.log_likelihood - likelihood.full(guess).value) <= _CRITICAL:
+            return True
+    return bool(Profile(likelihood, z, covariance, k).deviance(eta) <= _CRITICAL)
 
 
 def _one(replicate: Replicate, cell: str, number: int) -> dict[str, Any]:

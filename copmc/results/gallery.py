@@ -18,7 +18,7 @@ from copmc.prediction.mates import levels_of
 from copmc.prediction.observed import observed_name
 from copmc.progress import Progress
 from copmc.reporting.page import Exhibit
-from copmc.reporting.plots import clusters, style
+from copmc.reporting.plots import clusters, residuals, style
 from copmc.results import assessment
 from copmc.results.assessor import Assessor
 from copmc.results.plotter import Plotter
@@ -31,10 +31,13 @@ _PROFILE_WORK, _RESIDUAL_WORK = 100_000, 25_000
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "copmc"}
 _NO_DATA = "A saved fit holds no data. Write the report when fitting."
 
+# It draws, and gives the caption, with a p-value if the picture is that of a test.
+type Drawing = Callable[[Axes], str | tuple[str, float]]
+
 
 def exhibits(fit: Assessor, intervals: pd.DataFrame | None) -> list[Exhibit]:
     level = 0.95 if intervals is None else intervals.attrs["level"]
-    plots: dict[str, Callable[[Axes], str]] = {
+    plots: dict[str, Drawing] = {
         "Events" if fit._description.schema.recurrent else "Survival": lambda ax: _survival(
             fit, level, ax
         ),
@@ -60,24 +63,25 @@ def exhibits(fit: Assessor, intervals: pd.DataFrame | None) -> list[Exhibit]:
     return [*found, Exhibit("Conditional survival", reason)]
 
 
-def _exhibit(title: str, draw: Callable[[Axes], str]) -> Exhibit:
+def _exhibit(title: str, draw: Drawing) -> Exhibit:
     figure, picture = Figure(figsize=_SIZE, layout="constrained"), io.BytesIO()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         try:
-            caption = draw(figure.subplots())
+            drawn = draw(figure.subplots())
         except DataError as error:
             return Exhibit(title, str(error))
         except ConvergenceError as error:
             return Exhibit(title, f"The refits that it needs failed. {error}")
         figure.savefig(picture, format="svg", metadata={"Date": None}, bbox_inches="tight")
+    caption, p_value = (drawn, None) if isinstance(drawn, str) else drawn
     for warning in caught:
         if issubclass(warning.category, FitWarning):
             caption += f" Warning: {warning.message}"
         else:
             warnings.warn(warning.message, stacklevel=2)
-    return Exhibit(title, caption, picture.getvalue())
+    return Exhibit(title, caption, picture.getvalue(), p_value)
 
 
 def _data(fit: Plotter) -> Prepared:
@@ -184,15 +188,15 @@ def _clusters(fit: Plotter, depth: int, level: float, ax: Axes) -> str:
     return caption
 
 
-def _residuals(fit: Plotter, level: float, ax: Axes) -> str:
+def _residuals(fit: Plotter, level: float, ax: Axes) -> tuple[str, float]:
     data = _data(fit).data
     _afford(fit, data.per_row(data.subject_weight).sum(), _RESIDUAL_WORK, "plot_residuals")
-    fit.plot_residuals(resamples=_RESAMPLES, random_seed=0, level=level, ax=ax)
+    residuals.plot(check := fit._check(_RESAMPLES, 0), level, ax)
     other = "frailty" if fit._description.structure.kind.conditional else "copula"
     return (
         "How alike cluster mates are, early and late in follow-up, beside data simulated from the "
         f"fit. Points well outside the band suggest another {other}, provided the margins fit."
-    )
+    ), check.result.p_value
 
 
 def _afford(fit: Plotter, rows: float, most: int, method: str) -> None:
