@@ -3,6 +3,8 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from copmc.cli.wording import with_flags
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -25,4 +27,5 @@ def write_files(
     if arguments.save is not None:
         fit.save(arguments.save)
     if arguments.report is not None:
-        fit._write_page(arguments.report, report, intervals)
+        command = "sample" if intervals is None else "fit"
+        fit._write_page(arguments.report, report, intervals, lambda text: with_flags(text, command))

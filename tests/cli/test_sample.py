@@ -24,7 +24,7 @@ def test_the_summary_and_all_files_hold_the_same_draws(run, folder):
     page = (folder / "fit.html").read_text(encoding="utf-8")
     for text in (outcome.out + outcome.err, page):
         assert text.count("There are fewer than") == 1
-    assert page.count("<img") == 4
+    assert page.count("<img") == 6
 
 
 @pytest.mark.parametrize(
