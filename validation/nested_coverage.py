@@ -38,7 +38,7 @@ def replicate(cell: str, number: int) -> dict[str, Any]:
     warnings.simplefilter("ignore", copmc.FitWarning)  # An estimate on the boundary counts too.
     columns = {"time": "time", "event": "event", "cluster": LEVELS, "covariates": "z"}
     try:
-        fit = copmc.Model(data, **columns, copula=copula).fit()
+        fit = copmc.Model(data, **columns, copula=copula).fit(progressbar=False)
         return {name: (fit.params[name], deviance(fit, name, truth[name])) for name in NAMES}
     except copmc.ConvergenceError:
         return dict.fromkeys(NAMES, (np.nan, np.nan))

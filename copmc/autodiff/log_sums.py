@@ -49,7 +49,7 @@ def log_sums(first: Value, second: Value | Table, counts: Integers, places: Plac
         value[run] = top + np.log(total)
         if tapes:
             share /= terms.spread(total)
-            rest = [j.astype(np.int32)]
+            rest: list[Any] = [j.astype(np.int32)]
             if isinstance(second, Table):
                 sloped = share * rows[1][j]
                 rest = [sloped, terms.sum(sloped), terms.sum(share * rows[2][j])]
