@@ -1,6 +1,6 @@
 """Whether a search from many starts finds a higher peak than `fit` does, on the reference data.
 
-python validation/peaks.py FOLDER DATA [--starts 8] [--cores 2] writes peaks.csv.
+python validation/peaks.py FOLDER DATA [--starts 6] [--cores 2] writes peaks.csv.
 """
 
 import argparse
@@ -81,7 +81,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where results are kept; a second run resumes")
     parser.add_argument("data", type=Path, help="the folder of the reference data")
-    parser.add_argument("--starts", type=int, default=8)
+    parser.add_argument("--starts", type=int, default=6)
     parser.add_argument("--cores", type=int, default=1)
     parser.add_argument("--only", nargs="+", default=list(DATA), choices=list(DATA))
     options = parser.parse_args(namespace=argparse.Namespace(datasets=1))

@@ -28,6 +28,7 @@ class AMH(Copula):
         ),
     )
     max_events = MAX_EVENTS
+    discrete = True
     other_starts = ((3.0,), (8.0,))  # The likelihood can rise again towards the far end.
 
     def log_derivative(self, d: Any, log_s: Any, *eta: Any) -> Any:

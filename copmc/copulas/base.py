@@ -30,6 +30,8 @@ class Copula(ABC):
     convention: ClassVar[str | None] = None
     #: Unconstrained values from which a fit also searches, in case of a higher maximum.
     other_starts: ClassVar[tuple[tuple[float, ...], ...]] = ()
+    #: True if the mixing variable is a whole number.
+    discrete: ClassVar[bool] = False
     #: The most events in one cluster that `log_derivative` handles.
     max_events: ClassVar[int | None] = None
     #: False if E W is infinite: an event at H = 0 then has no density.

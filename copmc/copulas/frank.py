@@ -20,6 +20,7 @@ class Frank(Copula):
     name = "frank"
     parameters = (Parameter("theta", start=0.7, limit=8.0, at_low=INDEPENDENCE),)
     max_events = MAX_EVENTS
+    discrete = True
 
     def log_derivative(self, d: Any, log_s: Any, *eta: Any) -> Any:
         # θ |φ^(d)| is the polylogarithm Li_{1−d}(x), a polynomial in the odds of x.

@@ -20,6 +20,7 @@ class Joe(Copula):
     name = "joe"
     parameters = (Parameter("theta", low=1.0, start=-0.7, limit=8.0, at_low=INDEPENDENCE),)
     max_events = MAX_EVENTS
+    discrete = True
     finite_mean = False
 
     def log_derivative(self, d: Any, log_s: Any, *eta: Any) -> Any:

@@ -39,7 +39,8 @@ def fit_model(
         solution = peaks.ranked[0]
         if initial is not None:
             eta = _initial(structure, by_name("initial=", initial))
-            solution = estimator.solve(None, moved(estimator, solution.z, eta))
+            own = estimator.solve(None, moved(estimator, solution.z, eta))
+            solution = replace(own, staged=solution.staged)
         _refuse_flat(estimator, solution)
     z, errors = solution.z, chosen.of(solution, workers)
     caveats += errors.caveats

@@ -8,6 +8,7 @@ of dependence. A climb ends as soon as it is seen to lead to a known peak.
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -16,11 +17,13 @@ from copmc.copulas.base import INDEPENDENCE
 from copmc.data import SurvivalData
 from copmc.errors import ConvergenceError
 from copmc.estimation.estimator import Estimator, Solution
+from copmc.estimation.scan import rippled
 from copmc.likelihood.nesting import Nested
 from copmc.numerics.objective import Derivatives
 
 _ROUGH = 0.1  # In standard errors, for a fit that serves only as a start.
 _VERY_FEW = 15  # Clusters.
+_RIPPLES = np.append(np.arange(-3.0, 2.1, 0.125), [2.5, 3.0, 3.5, 4.0, 5.0])
 
 
 class _KnownPeakError(Exception):
@@ -47,7 +50,7 @@ class Peaks:
         with suppress(_KnownPeakError, ConvergenceError):
             peak = estimator.solve(None, start)
             if all(self._apart(peak, known) for known in self.found):
-                self.found.append(peak)
+                self.found.append(replace(peak, staged=self.found[0].staged))
 
     def _apart(self, one: Solution, other: Solution) -> bool:
         """Near an edge, very different working values can be the same model."""
@@ -77,6 +80,11 @@ class Peaks:
             self.climb(np.append(margins, association), from_edge=True)
         for eta in _other_starts(estimator):
             self.climb(moved(estimator, first.z, eta))
+        # Ripples run in the baseline's level as well as in the dependence.
+        if estimator.method == "one-stage" and rippled(estimator.structure, [estimator.data]):
+            for value, shift in zip(_RIPPLES, cycle([0.0, 0.2, -0.2])):
+                z = (first.staged or first).z + shift * estimator.structure.level
+                self.climb(moved(estimator, z, [value]))
         for z, height in self._contained():
             # A nested likelihood is costly, and with many clusters a lower start leads back here.
             if not estimator.structure.kind.levels or _few(estimator.data):

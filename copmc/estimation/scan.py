@@ -5,22 +5,37 @@ from collections.abc import Iterable
 import numpy as np
 
 from copmc.arrays import Floats
+from copmc.data import SurvivalData
 from copmc.likelihood.kind import Readings
+from copmc.likelihood.structure import Structure
 from copmc.likelihood.terms import Likelihood
 from copmc.numerics.newton import FlatLikelihoodError
 from copmc.output import plain
 
 _GRID = np.array([-6.5, -4.0, -2.4, -1.0, 0.4, 2.0])
+_FINE = np.concatenate([[-6.5, -5.0, -4.0], np.arange(-3.2, 3.1, 0.16)])
 _FAR = 5.0  # For the families whose far end is a valid estimate.
 _FLAT = 1e-7
 _BLOCKS = 2  # A sample of this many serves, as only starts are wanted.
+
+
+def rippled(structure: Structure, blocks: list[SurvivalData]) -> bool:
+    """Whether the likelihood may have many peaks.
+
+    A large cluster's mixing variable is nearly known. If it must be a whole number, that cluster's
+    term rises and falls with the parameters. Many clusters even that out.
+    """
+    if not structure.copula.discrete or sum(len(data.clusters) for data in blocks) >= 50:
+        return False
+    return any(data.events_per_cluster.max() >= 10 for data in blocks)
 
 
 def scan(blocks: list[tuple[Likelihood, Readings]], weight: Floats) -> list[Floats]:
     """The copula's working values near each peak, from the highest down."""
     structure = blocks[0][0].structure
     parameters = structure.kind.parameters
-    grid = np.append(_GRID, [_FAR] * (parameters[0].at_high is not None))
+    grid = _FINE if rippled(structure, [block.data for block, _ in blocks]) else _GRID
+    grid = np.append(grid, [_FAR] * (parameters[0].at_high is not None))
     grid = grid[grid < parameters[0].limit]
     points = [structure.alike([eta]) for eta in grid]
     ends = np.cumsum([len(block.data.weight) for block, _ in blocks])

@@ -1,10 +1,11 @@
 """No fit ends below a model that it contains."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import copmc
-from tests.examples import fit, herds
+from tests.examples import fit, herds, model
 from tests.shared import SHARED, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::copmc.FitWarning")
@@ -46,3 +47,16 @@ def test_a_theta_for_each_group(margin, height):
     roles = {"time": "gap", "event": "Status", "cluster": "Patid", "covariates": "Drug"}
     built = copmc.Model(data, **roles, copula="pvf", dependence="Drug", margin=margin)
     assert built.fit(variance="model").log_likelihood == pytest.approx(height, abs=0.01)
+
+
+@pytest.mark.parametrize("copula", ["frank", "joe", "amh"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_whole_mixing_variable_ripples_the_likelihood(copula, seed):
+    data = copmc.simulate(
+        clusters=3, sizes=150, params={"lambda": 1, "rho": 1, "theta": 0.3}, random_seed=seed
+    )
+    built = model(data, copula=copula, covariates=None)
+    fitted, (theta,) = built.fit(method="two-stage"), built._structure.kind.parameters
+    for value in theta.constrain(np.arange(-4, 3, 0.07)):
+        height = built.log_likelihood(fitted.params.to_dict() | {"theta": value})
+        assert height < fitted.log_likelihood + 1e-6
