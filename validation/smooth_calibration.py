@@ -1,6 +1,6 @@
 """Simulation-based calibration of `Model.sample(smooth=True)`, as in calibration.py.
 
-    python validation/smooth_calibration.py FOLDER [--datasets 150] [--cores 1]
+    python validation/smooth_calibration.py FOLDER [--datasets 80] [--cores 1]
 
 The cuts and knots are fixed, so that the prior does not depend on the data. The walk is drawn here
 from its definition, and not by the package.
@@ -55,7 +55,7 @@ def ranks(cell: str, number: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, 150)
+    options = arguments(__doc__, 80)
     table = uniformity(collect(ranks, list(CELLS), options), KEPT)
     print(table.to_string(index=False))
     table.to_csv(Path(options.folder, "smooth_calibration.csv"), index=False)

@@ -66,7 +66,8 @@ def random_variable(
 
     given = [pt.random.shared_rng(seed=None), *parameters]
     inputs = [value.type() for value in given]
-    rng, seed = pm.DiscreteUniform.dist(0, 2**31 - 2, rng=inputs[0], return_next_rng=True)
+    # A float, since PyTensor has no Numba form of the discrete uniform.
+    rng, seed = pm.Uniform.dist(0.0, 2.0**53, rng=inputs[0], return_next_rng=True)
     drawn = Call(simulate, shape or [1])(seed, *inputs[1:])
     cores = [
         "(" + ",".join(f"d{k}_{j}" for j in range(v.ndim)) + ")" for k, v in enumerate(parameters)
