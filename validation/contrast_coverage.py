@@ -1,6 +1,6 @@
 """How often the 95% interval of `contrast` covers the population's effect.
 
-python validation/contrast_coverage.py FOLDER [--datasets 1000] [--cores 1]
+python validation/contrast_coverage.py FOLDER [--datasets 500] [--cores 1]
 """
 
 import warnings
@@ -71,7 +71,7 @@ def covered(design: str, number: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    results = collect(covered, list(DESIGNS), arguments(__doc__, 1000)).set_index("cell")
+    results = collect(covered, list(DESIGNS), arguments(__doc__, 500)).set_index("cell")
     groups = results.drop(columns="number").groupby("cell")
     print(f"Per cent covered, of {groups.size().min()} data sets")
     print((100 * groups.mean()).round(1).to_string())

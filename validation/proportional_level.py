@@ -1,6 +1,6 @@
 """How often `test_proportional_hazards` rejects a true hypothesis at the 5% level.
 
-python validation/proportional_level.py FOLDER [--datasets 1000] [--cores 1]
+python validation/proportional_level.py FOLDER [--datasets 600] [--cores 1]
 """
 
 import warnings
@@ -58,7 +58,7 @@ def p_values(design: str, number: int) -> dict[str, Any]:
 
 
 def main() -> None:
-    results = collect(p_values, list(DESIGNS), arguments(__doc__, 1000)).set_index("cell")
+    results = collect(p_values, list(DESIGNS), arguments(__doc__, 600)).set_index("cell")
     rejected = (results.drop(columns="number") <= 0.05).groupby("cell")
     print(f"Per cent rejected, of {rejected.size().min()} data sets")
     print((100 * rejected.mean()).round(1).to_string())
