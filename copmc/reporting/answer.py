@@ -52,14 +52,32 @@ def answer(account: Account) -> list[str]:
     return [*_effects(account), *_cured(account), *_dependence(account)]
 
 
+def gloss(account: Account) -> str:
+    """How to read the answer's numbers."""
+    structure, schema, found = account.description.structure, account.description.schema, []
+    if structure.covariates:
+        cured = account.summary.index.str.startswith("cure").any()
+        whom = "subjects who are not cured" if cured else "subjects"
+        scope = "of equal frailty, as in one cluster"
+        scope = scope if structure.kind.conditional else "across the whole population"
+        alike = ", alike in the other covariates" * (len(schema.formula.variables) > 1)
+        found.append(f"The ratios compare {whom} {scope}{alike}.")
+    if schema.recurrent:
+        found.append(structure.kind.convention or "")
+    elif structure.kind.parameters:
+        found.append("τ is 0 for independent times, and 1 if either fixes the other.")
+    return " ".join(found)
+
+
 def _with_limits(estimate: float, lower: float, upper: float, name: str = "") -> str:
-    """With the decimals that tell the three apart, and each from 0 and 1."""
+    """With the decimals that tell the three apart, and each from 1."""
     values = np.array([estimate, lower, upper])
     if np.isnan(values).any():
         return f"{number(estimate, 2)} (no interval)"
-    marks = np.unique([*values, 0, 1])
-    places = next((n for n in range(2, 6) if len(np.unique(marks.round(n))) == len(marks)), 6)
-    texts = [f"{v:.{places}f}" if v == 0 or 1e-4 < v < 100 else number(v, 3) for v in values]
+    marks = np.unique([*values, 1])
+    most = 6 if upper - lower < 0.5 else 3
+    places = next((n for n in range(2, most) if len(set(marks.round(n))) == len(marks)), most)
+    texts = [f"{v:.{places}f}" if v < 100 else number(v, 3) for v in values]
     return "{} ({}{} to {})".format(texts[0], name and name + " ", *texts[1:]).replace("inf", "∞")
 
 
@@ -102,12 +120,6 @@ def _effects(account: Account) -> Iterator[str]:
             f"The coefficients of {', '.join(rest[:_MOST_SENTENCES])} are in the table of "
             "estimates. They compare no two plain groups: for that, use contrast() in Python."
         )
-    if not structure.covariates:
-        return
-    whom = "subjects who are not cured" if _has_cure(account) else "subjects"
-    scope = "of equal frailty, as in one cluster" if structure.kind.conditional else "at large"
-    alike = ", alike in the other covariates" * (len(schema.formula.variables) > 1)
-    yield f"The ratios compare {whom} {scope}{alike}."
 
 
 def _effect(account: Account, k: int, who: str) -> str:
@@ -128,15 +140,11 @@ def _effect(account: Account, k: int, who: str) -> str:
         reach = critical_value(account.level, safer.df[k]) * safer.se[k]
         with np.errstate(over="ignore"):
             robust = np.exp(safer.beta[k] + np.array([0, -reach, reach]))
-        beside = f" The safer robust {safer.method} estimate is {_with_limits(*robust)}."
+        beside = f" The robust {safer.method} estimate is {_with_limits(*robust)}."
         unclear |= robust[1] <= 1 <= robust[2]
     if unclear:
         return f"{who}, the data leave open whether {what} {less} or {more}: {numbers}.{beside}"
     return f"{who}, {what} {change}: {numbers}.{beside}"
-
-
-def _has_cure(account: Account) -> bool:
-    return bool(account.summary.index.str.startswith("cure").any())
 
 
 def _cured(account: Account) -> Iterator[str]:
@@ -150,6 +158,9 @@ def _dependence(account: Account) -> Iterator[str]:
     if not structure.kind.parameters:
         yield "The model takes the subjects of a cluster to be independent."
         return
+    if schema.recurrent:
+        yield _spread(account)
+        return
     table = account.dependence[["tau", "tau_lower", "tau_upper"]].to_numpy().copy()
     names = [account.interval_name(False)] * len(table)
     ends = None if account.intervals is None else carried_to_tau(structure, account.intervals)
@@ -157,7 +168,6 @@ def _dependence(account: Account) -> Iterator[str]:
         assert ends is not None
         table[k, 1:], names[k] = ends[:, k], account.interval_name(True)
     rows = list(zip(account.dependence.index, table, names, strict=True))
-    unit = "first events of two subjects" if schema.recurrent else "times of two subjects"
     for group, row, name in rows[:_MOST_SENTENCES]:
         where = f"with the same {schema.cluster}"
         if structure.kind.levels:
@@ -165,5 +175,13 @@ def _dependence(account: Account) -> Iterator[str]:
         elif structure.dependence:
             where += f", for {group}"
         value = _with_limits(*row, name) if row[0] or row[2] > 0 else "0, on its boundary"
-        yield f"Between the {unit} {where}, Kendall's τ is {value}."
-    yield "τ is 0 for independent times, and 1 if either fixes the other."
+        yield f"Between the times of two subjects {where}, Kendall's τ is {value}."
+
+
+def _spread(account: Account) -> str:
+    """Recurrent events have no two times for τ to compare."""
+    lead = f"How much the rate differs by {account.description.schema.cluster}"
+    if "theta" not in account.summary.index:
+        return f"{lead} is in the table of theta below."
+    theta = _with_limits(account.summary.loc["theta", "estimate"], *account.limits("theta"))
+    return f"{lead} is measured by theta, which is {theta}."

@@ -41,7 +41,7 @@ def quick(account: Account) -> Iterator[Finding]:
             yield Finding("Interval for the dependence", False, note)
 
 
-def constancy(tests: pd.Series) -> Iterator[Finding]:
+def constancy(tests: pd.Series, caveats: list[str]) -> Iterator[Finding]:
     """From the p-values of each term, and lastly of all."""
     if pd.isna(overall := tests.iloc[-1]):
         return
@@ -53,7 +53,7 @@ def constancy(tests: pd.Series) -> Iterator[Finding]:
             f"{tests.iloc[:-1].idxmin()}, so its estimate is an average over the follow-up. See "
             "the plot, and use effect_cuts= for a ratio in each period."
         )
-    yield Finding("Proportional hazards", overall >= _LEVEL, text)
+    yield Finding("Proportional hazards", overall >= _LEVEL, " ".join([text, *caveats]))
 
 
 def dependence_fit(account: Account, title: str, p: float) -> Finding:

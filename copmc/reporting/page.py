@@ -1,5 +1,6 @@
 """A report as one HTML page, which runs no script and asks for nothing outside itself."""
 
+import re
 from base64 import b64encode
 from dataclasses import dataclass
 from html import escape
@@ -11,6 +12,7 @@ from copmc.reporting.formatting import Report, html_table
 from copmc.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
 _STYLE = """
 body { margin: 0 auto; padding: 1rem; max-width: 62rem; color: #1a1a1a; background: #fff;
   font: 1rem/1.45 system-ui, sans-serif; overflow-wrap: anywhere }
@@ -23,7 +25,11 @@ ul { padding-left: 1.2rem }
 .answer li, .passed li { margin: .3rem 0 }
 .warning { border-left: .3rem solid #d55e00; background: #fdf1e7; padding: .5rem .8rem }
 .methods { border-left: .3rem solid #bbb; padding: .1rem .8rem; font-family: Georgia, serif }
-.table { overflow-x: auto; margin: 0 0 1.1rem }
+code { font: inherit; white-space: nowrap }
+/* A shadow shows where a table goes on. It is covered once that end is reached. */
+.table { overflow-x: auto; margin: 0 0 1.1rem;
+  background: linear-gradient(#fff, #fff) right / 1.2rem 100% no-repeat local,
+    linear-gradient(to left, #999, #fff) right / 1rem 100% no-repeat }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25rem .7rem; text-align: right; border-bottom: 1px solid #ddd }
 th { overflow-wrap: normal }
@@ -40,14 +46,15 @@ footer { margin-top: 2rem }
 @media screen and (max-width: 30rem) {
   body { padding: .7rem }
   table { font-size: .72rem; width: 100% }
-  tbody th { min-width: 5em }
+  tbody th { min-width: 7em }
   th, td { padding: .25rem .22rem }
 }
 @media print {
   html { font-size: 10pt }
   body { max-width: none; padding: 0 }
-  .table { overflow: visible }
+  .table { overflow: visible; background: none }
   .plots { grid-template-columns: 1fr 1fr }
+  th, td { padding: .25rem .5rem }
 }
 """
 
@@ -63,6 +70,7 @@ class Exhibit:
 @dataclass(frozen=True)
 class Words:
     answer: list[str]
+    gloss: str
     findings: list[Finding]
     methods: str
 
@@ -100,7 +108,9 @@ def _verdict(failed: int, checked: bool) -> str:
 
 def _checks(findings: list[Finding]) -> list[str]:
     def entry(finding: Finding) -> str:
-        return f"<strong>{_safe(finding.name)}:</strong> {_safe(finding.text)}"
+        # A flag that is broken over two lines would be typed wrongly.
+        text = _FLAG.sub(r"<code>\g<0></code>", _safe(finding.text))
+        return f"<strong>{_safe(finding.name)}.</strong> {text}"
 
     passed = [f"<li>{entry(finding)}</li>" for finding in findings if finding.passed]
     return [
@@ -131,7 +141,7 @@ def page(report: Report, schema: Schema, words: Words, plots: list[Exhibit]) -> 
         f'<p class="note">{_safe(report.facts[0])}. {_safe(_columns(schema))}</p>',
         '<h2>The answer</h2><ul class="answer">',
         *(f"<li>{_safe(sentence)}</li>" for sentence in words.answer),
-        "</ul>",
+        f'</ul><p class="note">{_safe(words.gloss)}</p>',
         _verdict(sum(not finding.passed for finding in findings), bool(findings)),
         "<h2>Checks</h2>",
         *_checks(findings),

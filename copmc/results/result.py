@@ -1,17 +1,17 @@
 """What a point fit and a posterior can both do: predict, plot and report."""
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from copmc.errors import ConvergenceError, DataError
+from copmc.errors import ConvergenceError, DataError, FitWarning
 from copmc.output import PathLike, atomic_path, check_output
 from copmc.reporting import findings
-from copmc.reporting.answer import Account, answer
+from copmc.reporting.answer import Account, answer, gloss
 from copmc.reporting.formatting import Report
 from copmc.reporting.methods import methods
 from copmc.reporting.page import Words, page
@@ -44,9 +44,7 @@ class Result(Assessor):
         inputs = [None if self._prepared is None else self._prepared.source]
         check_output(path, inputs=inputs)
         account, plots = self._account(intervals), exhibits(self, intervals)
-        found = list(findings.quick(account))
-        with suppress(DataError, ConvergenceError):  # The plot's absence gives the reason.
-            found += findings.constancy(self.test_proportional_hazards()["p_value"])
+        found = [*findings.quick(account), *self._constancy()]
         found += [
             findings.dependence_fit(account, plot.title, plot.p_value)
             for plot in plots
@@ -54,10 +52,20 @@ class Result(Assessor):
         ]
         found = [finding._replace(text=reword(finding.text)) for finding in found]
         plots = [replace(plot, text=reword(plot.text)) for plot in plots]
-        words = Words(answer(account), found, methods(account))
+        words = Words(answer(account), gloss(account), found, methods(account))
         text = page(report, self._description.schema, words, plots)
         with atomic_path(path, inputs=inputs) as temporary:
             temporary.write_text(text, encoding="utf-8")
+
+    def _constancy(self) -> list[findings.Finding]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FitWarning)
+            try:
+                tests = self.test_proportional_hazards()["p_value"]
+            except (DataError, ConvergenceError):  # The plot's absence gives the reason.
+                return []
+        caveats = [str(each.message) for each in caught if each.category is FitWarning]
+        return list(findings.constancy(tests, caveats))
 
     def _account(self, intervals: pd.DataFrame | None) -> Account:
         level = 0.95 if intervals is None else intervals.attrs["level"]

@@ -28,13 +28,16 @@ class Page(HTMLParser):
         fit.write_report(folder / "fit.html", **options)
         self.source = (folder / "fit.html").read_text(encoding="utf-8")
         self.feed(self.source)
-        self.absent = dict(re.findall(r"<li><strong>(.*?)\.</strong> (.*?)</li>", self.source))
+        left_out = self.source.partition("Plots left out")[2]
+        self.absent = dict(re.findall(r"<li><strong>(.*?)\.</strong> (.*?)</li>", left_out))
         parts = re.split("<h2>(.*?)</h2>", self.source)[1:]
         self.sections = {
             title: unescape(re.sub("<[^>]*>", "", part))
             for title, part in zip(parts[::2], parts[1::2], strict=True)
         }
-        failed = re.findall(r'"warning"><strong>([^<]*):</strong> (.*?)</p>', self.source)
+        failed = re.findall(
+            r'"warning"><strong>([^<]*)\.</strong> (?!See the)(.*?)</p>', self.source
+        )
         self.failed = {name: unescape(text) for name, text in failed}
 
     def handle_starttag(self, tag, attrs):
@@ -72,6 +75,7 @@ def test_a_full_page_stands_alone_and_keeps_labels_as_text(tmp_path):
     assert (
         f"With arm = {level} against !none, the hazard is 54% lower" in page.sections["The answer"]
     )
+    assert "as in data drawn from the fit (p = " in page.sections["Checks"]
     assert page.sections["The answer"].count("90% profile interval") == 2
     assert {f"arm = {level}", time, "90% pointwise band"} <= set(page.plots["Survival"])
     assert "Hazard ratio, 90% profile interval" in page.plots["Covariates"]
@@ -136,7 +140,7 @@ def test_a_failed_check_stands_once_with_its_remedy_and_the_safer_ratio(tmp_path
     [
         (Case(margin="cox"), {"variance": "robust"}, ["two stages", "Efron", "t reference"]),
         (Case("frailty", "gamma", "cox"), {}, ["equal frailty", "shared gamma", "jumps"]),
-        (Case("frailty", "gamma", options=("recurrent",)), {}, ["rate of events", "periods"]),
+        (Case("frailty", "gamma", options=("recurrent",)), {}, ["rate of events", "by theta"]),
         (Case("nested"), {}, ["same cluster, different inner", "inner inside cluster"]),
         (Case(options=("visits", "entry")), {}, ["interval-censored", "delayed entry"]),
         (Case(options=("effect cuts", "strata")), {}, ["at times after 5", "stratified by kind"]),
@@ -155,12 +159,13 @@ def test_the_words_follow_the_model(tmp_path, case, choice, phrases):
 
 @pytest.mark.filterwarnings("ignore::copmc.FitWarning")
 def test_a_posterior(tmp_path):
-    model = Case(clusters=20).model()
+    model = Case(clusters=12).model()
     tree = model.sample(20, tune=40, chains=1, random_seed=1, progressbar=False)
     page = Page(model.posterior_fit(tree), tmp_path)
     assert "95% credible interval" in page.sections["The answer"]
     assert "Markov chain Monte Carlo" in page.sections["Methods"]
     assert {"Warning", "Number of clusters"} <= set(page.failed)
+    assert "little power" in page.sections["Checks"]
     assert set(page.plots) == PLOTS - {"Profile likelihood"}
 
 
