@@ -9,6 +9,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import copmc
+from tests.shared import SHARED
 
 ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
@@ -42,7 +43,11 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.mark.usefixtures("scratch")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_print_what_the_page_shows(page, capsys):
+def test_examples_run_and_print_what_the_page_shows(page, capsys, monkeypatch):
+    if "= copmc.datasets.insemination()" in read(page):
+        if not SHARED.is_dir():
+            pytest.skip("the insemination data are in the reference folder, which is absent")
+        monkeypatch.setenv("COPMC_DATA", str(SHARED.resolve() / "data"))
     text, namespace = read(page), {"__name__": "__main__"}
     examples = list(EXAMPLE.finditer(text))
     assert len(examples) == text.count("```python"), "an indented or unclosed block would not run"

@@ -37,7 +37,7 @@ def rounded(time: pd.Series, values: int) -> np.ndarray:
 def replicate(cell: str, number: int) -> dict[str, Any]:
     warnings.simplefilter("ignore", copmc.FitWarning)
     design, copula, values, ties = CELLS[cell]
-    data = design.simulate(random_seed=zlib.crc32(design.name.encode()) * 10_000 + number)
+    data = design.simulate(random_seed=zlib.crc32(design.name.encode()) * 100_000 + number)
     if values:
         data["time"] = rounded(data["time"], values)
     model = copmc.Model(data, **COLUMNS, copula=copula, margin=copmc.margins.Cox(ties=ties))

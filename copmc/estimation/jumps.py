@@ -5,6 +5,10 @@ time, whose jump stands in for the hazard of each event there. Under Efron's, D 
 jumps, and each of them is exposed to the share 1 − m/D of the m-th. Without dependence, either
 gives that rule's partial likelihood.
 
+Under Efron's rule, a copula's density reads an event's H less `Ties.overshoot`. That removes most
+of a bias towards strong early dependence. The margin's density still takes the whole jump, and so
+does a frailty, as in other software.
+
 Cumulative sums take the rates to each subject's H, and a tape takes H through eq. (3). So a product
 with the Hessian costs linear time, and the Hessian is never formed.
 """
@@ -30,10 +34,13 @@ class Jumps:
         self.estimator, self.ties, self.u = estimator, ties, u
         structure, events = estimator.structure, estimator.risk.events
         self._beta, self._association = structure.beta, structure.association
+        self._failing, self._weight = estimator.design.take(events, axis=1), ties.weight[events]
         linear = np.dot(z[self._beta], estimator.design)
         self.rate, self._relative = np.exp(u), np.exp(linear)
+        corrected = structure.margin.options["ties"] == "efron" and not structure.kind.conditional
+        self._share = ties.overshoot if corrected and structure.kind.parameters else None
         # Here and below, lists run over the readings: at exit, and at any delayed entry.
-        self._rows = self._exposures(self.rate)
+        self._rows, self._unread = self._exposures(self.rate)
         H = [estimator.by_subject(rows) for rows in self._rows]
         self._inverse = [np.where(part > 0, 1 / part, 0.0) for part in H]
         log_H = [np.split(np.maximum(np.log(part), LOG_ZERO), estimator.splits) for part in H]
@@ -50,29 +57,42 @@ class Jumps:
         self._slope = [a * inverse for a, inverse in zip(self._adjoint, self._inverse, strict=True)]
         self._row_slope = list(map(estimator.by_row, self._slope))
 
-        self.terms = np.concatenate(terms) + self._events(u + np.log(ties.count), linear)
+        self.terms = np.concatenate(terms) + self._events(
+            u + np.log(ties.count), linear[events] - self._unread
+        )
         self.value = float(self.terms @ weight)
         self.magnitude = float((np.abs(self.terms) + 1) @ weight)
-        self.gradient, by_beta = self._transpose(self._row_slope)
+        self.gradient, by_beta = self._transpose(self._row_slope, self._weight, beta=True)
         self.gradient += ties.count
-        by_beta += estimator.design.take(events, axis=1) @ ties.weight[events]
+        by_beta += self._failing @ (self._weight * (1 - self._unread))
         self.gradient_z = np.append(by_beta, own)
 
     def release(self) -> None:
         """Free the tapes, which are as large as those of the next point."""
         self._tapes.clear()
 
-    def _exposures(self, rate: Floats) -> list[Floats]:
-        at_risk, earlier = self._relative * self.ties.charge(rate), self.estimator.earlier
-        if earlier is None:
-            return [at_risk]
-        before = self._relative * earlier.while_at_risk(self.ties.by_slot(rate))
-        return [at_risk + before, before]
+    def _exposures(self, rate: Floats) -> tuple[list[Floats], Floats | float]:
+        """The rows' H for each reading, and the part of each event's that the copula omits."""
+        at_risk, estimator = self._relative * self.ties.charge(rate), self.estimator
+        unread: Floats | float = 0.0
+        if self._share is not None:
+            events, slots = estimator.risk.events, estimator.risk.event_slot
+            unread = self._relative[events] * self.ties.by_slot(self._share * rate)[slots]
+            at_risk[events] -= unread
+        if estimator.earlier is None:
+            return [at_risk], unread
+        before = self._relative * estimator.earlier.while_at_risk(self.ties.by_slot(rate))
+        return [at_risk + before, before], unread
 
-    def _transpose(self, slopes: list[Floats], beta: bool = True) -> tuple[Floats, Floats]:
-        """From derivatives in the rows' H to those in u and in β."""
-        ties, estimator = self.ties, self.estimator
+    def _transpose(
+        self, slopes: list[Floats], falls: Floats | float = 0.0, beta: bool = False
+    ) -> tuple[Floats, Floats]:
+        """From slopes in the rows' H, and `falls` with the unread parts, to slopes in u and β."""
+        ties, estimator, risk = self.ties, self.estimator, self.estimator.risk
         totals = ties.sums(self._relative * slopes[0])
+        if self._share is not None:
+            events = self._relative[risk.events] * (slopes[0][risk.events] + falls)
+            totals -= self._share * np.bincount(risk.event_slot, events, risk.size)[ties.slot]
         if estimator.earlier is not None:
             totals += estimator.earlier.at_risk(self._relative * sum(slopes))[ties.slot]
         return ties.count * self.rate * totals, self._in_beta(slopes, self._rows if beta else [])
@@ -82,14 +102,12 @@ class Jumps:
         parts = (design @ (slope * row) for slope, row in zip(slopes, rows, strict=False))
         return sum(parts, np.zeros(len(design)))
 
-    def _events(self, per_term: Floats, per_row: Floats | None) -> Floats:
+    def _events(self, per_term: Floats, per_event: Floats) -> Floats:
         """Each cluster's log hazards, or their changes. Tied events share their terms' mean."""
         ties, risk = self.ties, self.estimator.risk
         rows = np.zeros(len(self._relative))
         deaths = np.maximum(ties.deaths[risk.event_slot], 1e-300)
-        rows[risk.events] = ties.by_slot(per_term)[risk.event_slot] / deaths
-        if per_row is not None:
-            rows[risk.events] += per_row[risk.events]
+        rows[risk.events] = ties.by_slot(per_term)[risk.event_slot] / deaths + per_event
         return self.estimator.by_cluster(rows)
 
     def _collect(self, name: str) -> tuple[list[Floats], Floats]:
@@ -111,7 +129,7 @@ class Jumps:
         Without `dz` only the first is computed. The Hessian leaves out the gradient in u from its
         diagonal, which vanishes at the maximum and elsewhere could make it indefinite.
         """
-        estimator, rows = self.estimator, self._exposures(self.rate * du)
+        estimator, (rows, unread) = self.estimator, self._exposures(self.rate * du)
         linear = own = None
         if dz is not None:
             linear, own = np.dot(dz[self._beta], estimator.design), dz[None, self._association]
@@ -126,13 +144,16 @@ class Jumps:
         columns = zip(curvatures, self._adjoint, tangents, self._inverse, strict=True)
         changes = [estimator.by_row((c - a * t) * inverse) for c, a, t, inverse in columns]
         if linear is None:
-            return self._transpose(changes, False)[0] - self.ties.count * du, None, None
+            return self._transpose(changes)[0] - self.ties.count * du, None, None
         by_beta = self._in_beta(changes, self._rows) + self._in_beta(self._row_slope, rows)
+        at_events = linear[estimator.risk.events]
+        unread = unread + self._unread * at_events
+        by_beta -= self._failing @ (self._weight * unread)
         changes = [c + slope * linear for c, slope in zip(changes, self._row_slope, strict=True)]
         return (
-            self._transpose(changes, False)[0] - self.ties.count * du,
+            self._transpose(changes, self._weight * at_events)[0] - self.ties.count * du,
             np.append(by_beta, by_association),
-            np.hstack(scores)[0] + self._events(du, linear),  # type: ignore[arg-type]
+            np.hstack(scores)[0] + self._events(du, at_events - unread),  # type: ignore[arg-type]
         )
 
     def solve(

@@ -25,6 +25,7 @@ class Ties:
         self.slot = np.flatnonzero(deaths)
         self.count, self.fraction = deaths[self.slot], None
         number = deaths if copies is None else risk.failing(copies)
+        self._number = number
         if efron and number.max() > 1:
             if number.sum() > 1e8:
                 raise DataError(
@@ -35,6 +36,17 @@ class Ties:
             self.slot = terms.spread(self.slot)
             tied, self.fraction = number[self.slot], terms.position / number[self.slot]
             self.count = np.minimum(tied - terms.position, 1) * deaths[self.slot] / tied
+
+    @cached_property
+    def overshoot(self) -> Floats:
+        """For each term, the share by which an event's own jump overstates its place in time.
+
+        With the whole jump, H is unbiased, but log H is too high by half of the jump. Weighing
+        that half by the chance to survive leaves the log odds of the event's place unbiased.
+        """
+        hazard = self.deaths / np.maximum(self.risk.at_risk(self.weight), 1e-300)
+        survival = np.exp(hazard - self.risk.running(hazard))
+        return (survival / 2 / self._number.clip(1))[self.slot]
 
     def sums(self, values: Floats) -> Floats:
         """For each term, the total of the rows' values in its risk set."""

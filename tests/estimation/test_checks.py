@@ -94,3 +94,9 @@ def test_strata_whose_baselines_differ_in_size():
     fitted = fit(data, strata="kind", margin=copmc.margins.PiecewiseExponential(pieces=9))
     assert len({margin.size for margin in fitted._structure.margins}) == 2
     assert np.isfinite(fitted.checks().loc["margin", "statistic"])
+
+
+def test_coarse_times_in_a_one_stage_cox_fit():
+    assert fit(None, "one-stage", margin="cox").checks().loc["ties", "statistic"] == 0
+    with pytest.warns(copmc.FitWarning, match="pairs of events are tied.*resolution="):
+        fit(herds().eval("time = 1 + time // 2"), "one-stage", margin="cox")

@@ -8,6 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import gammaln
 
 import copmc
+from copmc.estimation import estimator_for
 from tests.estimation.test_variances import BRESLOW, influence
 from tests.examples import ROWS, fit, herds, model, split
 from tests.shared import SHARED, needs_shared, peers
@@ -130,3 +131,16 @@ def test_gamma_frailty_against_coxph(case):
     assert ((fitted.params - pd.Series(case["estimate"])).abs() < 0.02 * fitted.se).all()
     test = fitted.test_independence(method="asymptotic")
     assert test.statistic == pytest.approx(case["likelihood_ratio"], abs=0.01)
+
+
+def test_the_default_rule_has_exact_derivatives():
+    data = herds().eval("time = 1 + time // 1").eval("entry = time * (x > 0.5) / 3")
+    built = model(data, margin="cox", copula="gumbel", entry="entry", strata="kind")
+    estimator = estimator_for("one-stage", built._structure, built._prepared.data)
+    z = np.array([0.2, -0.1, -0.5])
+    at = estimator.full(z)
+    assert_allclose(at.scores.sum(axis=1), at.gradient, rtol=1e-4)
+    for k, step in enumerate(1e-3 * np.eye(3)):
+        up, down = estimator.full(z + step), estimator.full(z - step)
+        assert at.gradient[k] == pytest.approx((up.value - down.value) / 2e-3, rel=1e-5)
+        assert_allclose(at.hessian[k], (up.gradient - down.gradient) / 2e-3, rtol=1e-4)

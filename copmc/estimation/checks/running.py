@@ -11,6 +11,7 @@ from copmc.errors import ConvergenceError, DataError
 from copmc.estimation import Estimator, Solution, estimator_for
 from copmc.estimation.checks.record import Check
 from copmc.estimation.checks.shape import shape_statistic
+from copmc.estimation.cox_joint import OneStageCox
 from copmc.estimation.estimator import inverse_information
 from copmc.estimation.peaks import Peaks
 from copmc.estimation.reported import estimates
@@ -23,13 +24,15 @@ from copmc.progress import Progress
 FEW_CLUSTERS, _FEW_EQUIVALENT = 50, 25
 _FALSE_ALARMS = 0.008  # For each check.
 _RATIO, _SHIFT = 1.15, 0.5  # Less than this harms no interval, however certain it is.
+_TIED, _TIED_EVENTS = {"efron": 0.025, "breslow": 0.004}, 100
 _DESIGN_SHARE, _VARIANCE_SHARE = 0.7, 0.6
 
 
 def run_checks(estimator: Estimator, solution: Solution, variance: str) -> tuple[Check, ...]:
     """Those that apply to this fit."""
     checks, found = _Checks(estimator, solution, variance), []
-    for check in (checks.errors, checks.stages, checks.margin, checks.clusters, checks.influence):
+    models = checks.errors, checks.stages, checks.margin, checks.ties
+    for check in (*models, checks.clusters, checks.influence):
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             found.append(check())
     return tuple(check for check in found if check and np.isfinite(check.statistic))
@@ -144,6 +147,24 @@ class _Checks:
             f"which can bias every estimate. Use {remedy}."
         )
         return Check.at_most("margin", statistic, chdtri(df, _FALSE_ALARMS), doubt)
+
+    def ties(self) -> Check | None:
+        """Tied events lie on the diagonal, where a copula's density is highest."""
+        estimator, kind = self.estimator, self.structure.kind
+        if not isinstance(estimator, OneStageCox) or kind.conditional or not kind.parameters:
+            return None
+        risk, rule = estimator.risk, self.structure.margin.options["ties"]
+        if len(risk.events) < _TIED_EVENTS:
+            return None
+        tied = np.bincount(risk.event_slot, minlength=risk.size)
+        events = np.array([tied[stratum].sum() for stratum in risk.strata])
+        chance = tied @ (tied - 1.0) / max(events @ (events - 1.0), 1.0)
+        efron = ', or at least margin="cox" with its default rule' * (rule != "efron")
+        doubt = (
+            f"{chance:.1%} of the pairs of events are tied, which biases a one-stage Cox fit, beta "
+            f'included. Use margin="spline" with resolution={efron}.'
+        )
+        return Check.at_most("ties", chance, _TIED[rule], doubt)
 
     def clusters(self) -> Check:
         count, limit, advice = self.count, FEW_CLUSTERS, f"There are only {self.count:g} clusters"
