@@ -84,8 +84,8 @@ TEXT = """\
 ✓ marks what works. A number marks a refusal, whose message is [below](#the-refusals). "Copula",
 "frailty" and "nested" stand for Clayton's, the gamma and a nested Clayton, with a Weibull margin
 unless the heading names another. "Time or odds ratios" is the log-logistic margin, which stands for
-the log-normal and the odds spline too. Where no kind of model is named it is a copula, but a frailty
-for recurrent events.
+the log-normal and the odds spline too. Where no kind of model is named it is a copula, but a
+frailty for recurrent events.
 
 `python -m tests.together` writes this page, by trying a small model for each cell.
 
