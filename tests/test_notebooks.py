@@ -33,7 +33,7 @@ def runnable(path):
 
 
 def test_the_four_notebooks_are_there():
-    assert [path.name[:2] for path in NOTEBOOKS] == ["1-", "2-", "3-", "4-"]
+    assert [path.name[:2] for path in NOTEBOOKS] == ["1-", "2-", "3-", "4-", "5-"]
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -184,6 +184,9 @@ def fit_report(
     likelihood = f"Log-likelihood {estimate.log_likelihood:.3f}"
     if description.schema.sampling_weights is not None:
         likelihood = f"Weighted pseudo-log-likelihood {estimate.log_likelihood:.3f}"
+    elif estimate.method == "two-stage" and not structure.kind.parameters:
+        # Without a copula there is no second stage, and the first is the maximum.
+        likelihood = likelihood if structure.margin.parametric else "Cox's partial likelihood"
     elif not structure.margin.parametric and estimate.method == "two-stage":
         likelihood += " without the marginal densities"
     elif np.isnan(aic):
