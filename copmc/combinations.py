@@ -5,7 +5,7 @@ from copmc.errors import DataError, unknown_name
 from copmc.likelihood.intervals import check_determined
 from copmc.likelihood.kind import Kind
 from copmc.likelihood.structure import Structure
-from copmc.margins import Margin
+from copmc.margins import Cure, Margin
 
 METHODS = ("one-stage", "two-stage")
 MAX_PARAMETERS = 1_200
@@ -16,9 +16,15 @@ _ROBUST = 'Use Wald intervals and tests, with variance="robust" if the clusters 
 def check_model(prepared: Prepared, kind: Kind, margin: Margin) -> None:
     data = prepared.data
     if data.episodes is not None and not margin.proportional:
+        what = "Effect cuts" if prepared.schema.subject is None else "Time-varying covariates"
         raise DataError(
-            f"Time-varying covariates need proportional hazards, which margin={margin!r} does not "
-            'have. Use margin="weibull", "spline" or "cox".'
+            f"{what} need proportional hazards, which margin={margin!r} does not have. "
+            'Use margin="weibull", "spline" or "cox".'
+        )
+    if kind.conditional and isinstance(margin, Cure):
+        raise DataError(
+            "A frailty multiplies the hazard, and with a cured fraction the hazards are not "
+            "proportional. Use a copula, or leave out cure=."
         )
     if data.lower is not None and not margin.parametric:
         raise DataError(

@@ -142,7 +142,7 @@ class Law(Transform):
             rng, other = pm.Logistic.dist(rng=rng, **options)
             x = self._either(other, x)
         op = _Declared(inputs=inputs, outputs=[rng, self.value_at(x, *inputs[1:])])
-        label = "Flat" if self.flat else self.link.law_name(self.logistic.all())
+        label = "Flat" if self.flat else self.link.law_name(bool(self.logistic.all()))
         if not self.flat and self.logistic.any() and not self.logistic.all():
             label = "LogisticAndNormal"
         op.law, op._print_name = self, (label, f"\\operatorname{{{label}}}")

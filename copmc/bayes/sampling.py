@@ -179,7 +179,7 @@ def sample(
     )
     caveats = [
         *caveats,
-        *modes.caveats(target, found, np.vstack(points)),
+        *modes.caveats(target, found, np.vstack(list(points))),
         *diagnose(posterior, priors.structure),
         *short_follow_up(priors.structure, prepared.data, draws.mean(axis=(0, 1))),
     ]

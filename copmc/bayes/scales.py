@@ -31,7 +31,7 @@ class Scale:
 
     @cached_property
     def curved(self) -> Floats:
-        return self.B.any(axis=0) * 1.0
+        return self.B.any(axis=0).astype(float)
 
     @cached_property
     def _identity(self) -> bool:

@@ -68,7 +68,7 @@ class Target:
             hessian[k, k] += gradient[k] * stretch * slope + bend
             value, gradient[k] = value + float(jacobian), gradient[k] * stretch + slope
         if tighter is not None:
-            value, gradient = value - tighter @ w**2 / 2, gradient - tighter * w
+            value, gradient = value - float(tighter @ w**2) / 2, gradient - tighter * w
             hessian = hessian - np.diag(tighter) if order == 2 else hessian
         return Derivatives(value, gradient, hessian, found.magnitude)
 

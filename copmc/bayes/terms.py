@@ -64,6 +64,7 @@ class Terms:
 
     def _likelihood_curvature(self, values: Floats, cotangent: Floats, along: Floats) -> list[Any]:
         found = differentiate(self._functions(), _finite(values), cotangent * self._weight)
+        assert found.scores is not None
         return [along @ found.hessian, along @ found.scores * self._weight]
 
     def _first_pullback(self, values: Any, cotangent: Any) -> list[Any]:

@@ -84,7 +84,7 @@ class OneStageCox(CoxMargins, Joint):
             if (found := self.jumps(z, weight)) is None:
                 return failed
             at, step, guess = found
-            value = at.value + at.gradient @ step / 2
+            value = at.value + float(at.gradient @ step) / 2
             response, hessian = np.empty((size, len(step))), np.empty((size, size))
             scores, errors = np.empty((size, len(weight))), np.empty_like(response)
             for k, direction in enumerate(np.eye(size)):

@@ -140,7 +140,7 @@ def _boundaries(description: Description, z: Floats) -> list[str]:
                 f"Stratum {structure.strata[k]} has no events, so its hazard is on its boundary "
                 "(0). Its baseline has no standard errors or Wald intervals."
             )
-    for k in np.flatnonzero(edge):
+    for k in np.flatnonzero(edge).tolist():
         parameter, group = structure.working[k], k - structure.association.start
         end, meaning = (parameter.low, parameter.at_low)
         if edge[k] > 0:

@@ -53,7 +53,7 @@ class Joint(Estimator):
         start, staged = self.start(weight, start)
         found = climb(start, tolerance)
         guarded = self.penalty is None and staged is not None and staged.second is not None
-        if guarded and found.derivatives.value < self.independent_value(staged) - 1e-6:
+        if guarded and staged and found.derivatives.value < self.independent_value(staged) - 1e-6:
             # A local maximum, since even independence does better.
             start[structure.association] = structure.independence()
             found = climb(start, tolerance)

@@ -37,8 +37,8 @@ class Description:
         data, sizes = prepared.unsplit, prepared.unsplit.clusters.sizes
         copies = np.ones(len(sizes)) if (data.count.round(9) % 1).any() else data.count
         counts = {
-            "subjects": round(sizes @ copies),
-            "events": round(data.events_per_cluster @ copies),
+            "subjects": round(float(sizes @ copies)),
+            "events": round(float(data.events_per_cluster @ copies)),
             "clusters": round(copies.sum()),
             "smallest": int(sizes.min()),
             "largest": int(sizes.max()),

@@ -78,7 +78,7 @@ class _Corrected:
             before, after = (
                 (stage.level @ s) ** 2 @ data.count for s in (stage.scores, self.scores)
             )
-            self.inflation = float(np.sqrt(max(after / (before + 1e-300), 1.0)))
+            self.inflation = max(float(after / (before + 1e-300)), 1.0) ** 0.5
 
     def df(self, contrasts: Floats) -> Floats:
         """Two moments of each contrast's estimated variance, matched to a chi-squared law."""

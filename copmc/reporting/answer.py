@@ -174,7 +174,11 @@ def _dependence(account: Account) -> Iterator[str]:
             where = f"with the {group}"
         elif structure.dependence:
             where += f", for {group}"
-        value = _with_limits(*row, name) if row[0] or row[2] > 0 else "0, on its boundary"
+        value = (
+            _with_limits(row[0], row[1], row[2], name)
+            if row[0] or row[2] > 0
+            else "0, on its boundary"
+        )
         yield f"Between the times of two subjects {where}, Kendall's τ is {value}."
 
 

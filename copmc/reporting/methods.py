@@ -110,8 +110,8 @@ def _margins(structure: Structure, schema: Schema) -> Iterator[str]:
     if structure.kind.conditional:
         subject = f"Given the frailty, the {'events' if schema.recurrent else 'times'}"
     if isinstance(margin, Cure):
-        terms = () if schema.cure is None else schema.cure.terms
-        share = f", logistic in {_listed(list(terms))}," if terms else ""
+        terms = [] if schema.cure is None else list(schema.cure.terms)
+        share = f", logistic in {_listed(terms)}," if terms else ""
         yield f"A share of the subjects{share} was taken never to have the event."
         subject = "The marginal times of the others"
     terms = list(schema.formula.terms)

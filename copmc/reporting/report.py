@@ -124,7 +124,7 @@ def _advice(description: Description, estimate: Estimate, dependence: pd.DataFra
     enough = 2000 if cox and description.counts["subjects"] >= 5 * clusters else 500
     if description.schema.sampling_weights is not None:
         return []
-    if staged and clusters < (enough if tau.max() > 0.15 else 100):
+    if staged and tau.max() > 0.02 and clusters < (enough if tau.max() > 0.15 else 100):
         remedy = f'fit(method="one-stage") with a profile interval, or {bootstrap}'
         return [
             "With this many clusters and this dependence, the two-stage theta is biased towards "

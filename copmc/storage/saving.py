@@ -40,7 +40,8 @@ def _model(description: Description) -> dict[str, Any]:
     structure = description.structure
     margin, cure = structure.margin, None
     if type(margin) is margins.Cure:
-        margin, cure = margin.latency, {"centre": margin.centre, "scale": margin.scale}
+        cure = {"centre": margin.centre, "scale": margin.scale}
+        margin = margin.latency
     if margins.FAMILIES.get(margin.name) is not type(margin):
         raise DataError("Only a fit with one of the package's own margins can be saved.")
     return {

@@ -158,7 +158,7 @@ class _Checks:
             return None
         tied = np.bincount(risk.event_slot, minlength=risk.size)
         events = np.array([tied[stratum].sum() for stratum in risk.strata])
-        chance = tied @ (tied - 1.0) / max(events @ (events - 1.0), 1.0)
+        chance = float(tied @ (tied - 1.0)) / max(float(events @ (events - 1.0)), 1.0)
         efron = ', or at least margin="cox" with its default rule' * (rule != "efron")
         doubt = (
             f"{chance:.1%} of the pairs of events are tied, which biases a one-stage Cox fit, beta "
@@ -191,6 +191,6 @@ class _Checks:
         doubt = (
             f'cluster "{plain(self.data.cluster_labels[cluster])}" alone carries '
             f"{shares.max():.0%} of the evidence on {self.names[self.structure.beta][k]}, so no "
-            f"interval for it is safe. Check its rows, and fit without it beside {self.call}."
+            f"interval for it is safe. Check its rows, and report a fit without it as well."
         )
         return Check.at_most("single cluster", shares.max(), limit, doubt)
