@@ -1,9 +1,10 @@
 """Bias and coverage when events are found at visits: the intervals against their midpoints.
 
-python validation/visits.py FOLDER [--datasets 1000] [--cores 1]
+python validation/visits.py FOLDER [--datasets 400] [--cores 1]
 """
 
 import warnings
+from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ DESIGNS: dict[str, tuple[str, float, dict[str, Any]]] = {
     "Clayton, 50 of 2 to 20": ("clayton", 1.0, {"clusters": 50, "sizes": range(2, 21), **EVEN}),
     "Gumbel, 50 of 2 to 20": ("gumbel", 0.7, {"clusters": 50, "sizes": range(2, 21), **UNEVEN}),
 }
+# The first 400 data sets left the coverage of θ in doubt here, so it gets five times as many.
+REPEATS = {"Clayton, 200 pairs": 5}
 SHOWN = ["beta[z]", "theta"]
 
 
@@ -54,9 +57,10 @@ def estimates(design: str, number: int) -> dict[str, Any]:
 
 def main() -> None:
     rows = []
-    for design, results in collect(estimates, list(DESIGNS), arguments(__doc__, 1000)).groupby(
-        "cell"
-    ):
+    options = arguments(__doc__, 400)
+    for design in DESIGNS:
+        count = options.datasets * REPEATS.get(design, 1)
+        results = collect(estimates, [design], Namespace(**vars(options) | {"datasets": count}))
         truth = MARGIN | {"theta": DESIGNS[design][1]}
         for outcome in ("intervals", "midpoints"):
             fitted = np.array(results[outcome].dropna().tolist())
