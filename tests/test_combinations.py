@@ -41,6 +41,10 @@ def sound_or_refused():
         print("Refused:", error)
         if not REMEDY.search(str(error)):
             raise
+    except copmc.ConvergenceError as error:
+        # In small data a slope of the dependence can be infinite. All else must converge.
+        if "dependence= have no finite estimate" not in str(error):
+            raise
 
 
 def within(table, low=-np.inf, high=np.inf):
