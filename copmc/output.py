@@ -78,17 +78,17 @@ def write_table(
     index: bool = True,
 ) -> None:
     """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    safe = frame.rename(index=_as_text, columns=_as_text)
-    safe.index = safe.index.set_names([_as_text(name) for name in frame.index.names])
-    safe.columns = safe.columns.set_names([_as_text(name) for name in frame.columns.names])
+    safe = frame.rename(index=as_text, columns=as_text)
+    safe.index = safe.index.set_names([as_text(name) for name in frame.index.names])
+    safe.columns = safe.columns.set_names([as_text(name) for name in frame.columns.names])
     for position, dtype in enumerate(frame.dtypes):
         if dtype.kind not in "biufcmM":
-            safe.isetitem(position, frame.iloc[:, position].astype(object).map(_as_text).array)
+            safe.isetitem(position, frame.iloc[:, position].astype(object).map(as_text).array)
     with atomic_path(path, inputs=inputs) as temporary:
         safe.to_csv(temporary, index=index, encoding="utf-8")
 
 
-def _as_text(value: Any) -> Any:
+def as_text(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     # Spreadsheets in many countries split a CSV file at semicolons, inside our fields.

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from copmc.output import PathLike, _as_text, atomic_path, plain
+from copmc.output import PathLike, as_text, atomic_path, plain
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -81,7 +81,7 @@ class PaperTable(pd.DataFrame):
 
     def to_csv(self, path: PathLike | None = None, **options: Any) -> Any:
         """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-        safe = pd.DataFrame(self).map(_as_text).rename(index=_as_text, columns=_as_text)
+        safe = pd.DataFrame(self).map(as_text).rename(index=as_text, columns=as_text)
         return _deliver(safe.to_csv(**{"lineterminator": "\n"} | options), path)
 
     def _repr_html_(self) -> str:

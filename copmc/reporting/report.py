@@ -165,7 +165,7 @@ def fit_report(
 ) -> Report:
     structure, method = description.structure, intervals.attrs["method"]
     summary = summary.drop(columns="p_value") if estimate.penalised else summary
-    notes = [f"The limits are {_INTERVALS[method]}."]
+    notes = [f"The limits are {_INTERVALS[method]}.", *intervals.attrs.get("assumptions", ())]
     if method == "wald":
         notes += _advice(description, estimate, dependence)
     else:

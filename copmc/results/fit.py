@@ -193,6 +193,8 @@ class Fit(Result):
         columns = ["lower", "upper", "corrected"][: len(rows)]
         table = pd.DataFrame(rows.T, index=structure.names, columns=columns).loc[names]
         table.attrs = {"method": method, "level": level, "warnings": said}
+        if method == "bootstrap":
+            table.attrs["assumptions"] = assumptions(origin.prepared.data)
         return table
 
     def baseline_cumulative_hazard(self, *, level: float = 0.95) -> pd.DataFrame:
