@@ -36,11 +36,11 @@ DATA: dict[str, dict[str, Any]] = {
     "mixed_sizes.csv": _SIMPLE,
     "nested.csv": _SIMPLE | {"cluster": ["region", "herd"]},
     "intervals.csv": {"lower": "lower", "upper": "upper", "cluster": "cluster", "covariates": "z"},
-    "areds.csv": _VISITS,
+    "insem.csv": _roles("Time", "Status", "Herd", "Heifer"),
     "asthma.csv": _ASTHMA,
     "asthma.csv by drug": _ASTHMA | {"dependence": "Drug"},
-    "insem.csv": _roles("Time", "Status", "Herd", "Heifer"),
     "culling.csv": _roles("Time", "Status", "Herd", "LogSCC"),
+    "areds.csv": _VISITS,
     "insemtvc.csv.gz": _roles("end", "score", "herdnr", "par2") | _CHANGING,
 }
 COPULAS = [name for name in copmc.copulas.FAMILIES if name != "independence"]

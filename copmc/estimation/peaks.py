@@ -78,7 +78,7 @@ class Peaks:
         margins = (first.staged or first).z[estimator.structure.marginal]
         for association in first.rivals:
             self.climb(np.append(margins, association), from_edge=True)
-        for eta in _other_starts(estimator):
+        for eta in _other_starts(estimator, first.z):
             self.climb(moved(estimator, first.z, eta))
         # Ripples run in the baseline's level as well as in the dependence.
         if estimator.method == "one-stage" and rippled(estimator.structure, [estimator.data]):
@@ -133,7 +133,7 @@ def moved(estimator: Estimator, z: Floats, eta: Sequence[float | None]) -> Float
     return np.append(z[structure.marginal], structure.alike(inside, z[structure.association]))
 
 
-def _other_starts(estimator: Estimator) -> Sequence[Sequence[float]]:
+def _other_starts(estimator: Estimator, z: Floats) -> Sequence[Sequence[float]]:
     """Second peaks are common where clusters are few, and there they are cheap to look for."""
     structure, data = estimator.structure, estimator.data
     if len(structure.kind.parameters) > 1:
@@ -142,7 +142,9 @@ def _other_starts(estimator: Estimator) -> Sequence[Sequence[float]]:
         return ()  # The scan has seen all of that likelihood.
     starts = structure.copula.other_starts
     if len(data.clusters) < _VERY_FEW:
-        return ((-3.0,), *(starts or [(1.5,)]))
+        # A boundary holds a search that comes near it, so more of them are needed.
+        between = [(-1.0,), (0.0,), (3.0,)] if structure.fixed(z).any() else []
+        return ((-3.0,), *(starts or [(1.5,)]), *between)
     return starts
 
 
