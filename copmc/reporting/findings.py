@@ -17,6 +17,7 @@ _QUICK = {
     "margin": ("Margin", "A more flexible margin fits no better than chance allows."),
     "clusters": ("Number of clusters", "They are enough for this kind of interval."),
     "single cluster": ("Influence", "No single cluster carries an estimate."),
+    "ties": ("Ties", "The times are fine enough for a Cox baseline in one stage."),
 }
 
 
