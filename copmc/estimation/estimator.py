@@ -179,6 +179,9 @@ class Estimator(ABC):
                 "tends to 1. Check whether the times within clusters are copies of each other. "
                 "If they are coarse, give their unit as resolution= with a parametric margin."
             )
+        # Held at its upper end, an intercept would give a slope that has no bound a small error.
+        if count and not structure.saturated and found.z[-count] >= upper[-count]:
+            raise ConvergenceError(_INFINITE_COEFFICIENTS)
         return found
 
     def _unbounded(self, association: Floats) -> bool:

@@ -81,12 +81,6 @@ class Estimate:
     df: Floats | None = None  # Of each reported parameter's t reference, if it has one.
     checks: tuple[Check, ...] = ()
 
-    def least_df(self, part: slice) -> float | None:
-        """The degrees of freedom for any function of these parameters."""
-        if self.df is None:
-            return None
-        return float(self.df[part].min(initial=self.df.max(initial=1.0)))
-
 
 @dataclass(frozen=True, eq=False)
 class Origin:

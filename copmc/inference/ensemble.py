@@ -22,11 +22,27 @@ class Delta:
     z: Floats  # For a Cox fit, the baseline's steps come first.
     covariance: Floats
     baseline: Baseline | None = None
-    df: float | None = None
+    df: Floats | None = None  # Of each parameter's t reference.
 
-    def critical(self, level: float) -> float:
-        """How many errors an interval reaches to either side."""
-        return critical_value(level, self.df)
+    def critical(self, level: float, function: Function) -> Floats | float:
+        """How many errors an interval reaches to either side.
+
+        Its degrees of freedom are the parameters' harmonic mean, by what each adds to its variance.
+        """
+        if self.df is None or not len(self.df):
+            return critical_value(level)
+        total, weighted, steps = np.zeros(()), np.zeros(()), len(self.z) - len(self.df)
+        directions = np.diag(np.sqrt(np.maximum(self.covariance.diagonal(), 0)))
+        with np.errstate(all="ignore"):
+            centre = function(self.z)
+            for direction, df in zip(directions, self.df, strict=True):
+                moved = self.z + _STEP * np.append(np.zeros(steps), direction)
+                share = np.nan_to_num((function(moved) - centre) / _STEP, posinf=0, neginf=0) ** 2
+                total, weighted = total + share, weighted + share / df
+            # The rest is a Cox baseline's, which is taken to be as well known as most parameters.
+            rest = np.nan_to_num(self.error(function) ** 2 - total).clip(0) if steps else 0.0
+            rest += 1e-200
+            return critical_value(level, (total + rest) / (weighted + rest / np.median(self.df)))
 
     def _directions(self) -> Iterator[Floats]:
         scale = np.sqrt(np.maximum(self.covariance.diagonal(), 0))[:, None] + 1e-150
@@ -52,7 +68,7 @@ class Delta:
             centre = function(self.z)
             if level is None:
                 return back(centre)[None]
-            reach = self.critical(level) * self.error(function)
+            reach = self.critical(level, function) * self.error(function)
             ends = np.sort([back(centre - reach), back(centre + reach)], axis=0)
             return np.array([back(centre), *ends])
 

@@ -11,7 +11,7 @@ import pandas as pd
 from copmc.arrays import Floats
 from copmc.combinations import check_unweighted
 from copmc.data import SurvivalData
-from copmc.errors import DataError, unknown_name
+from copmc.errors import ConvergenceError, DataError, unknown_name
 from copmc.estimation import Estimator, Solution, estimator_for
 from copmc.estimation.joint import Joint
 from copmc.estimation.records import Description, Estimate, Origin
@@ -95,7 +95,15 @@ def independence_test(
             "Under independence some of this model's parameters have no effect, so the "
             'likelihood ratio has no chi-squared limit. Use method="bootstrap".'
         )
-    beyond, done = _exceedances(origin, statistic, count, method is None, seed, workers)
+    try:
+        beyond, done = _exceedances(origin, statistic, count, method is None, seed, workers)
+    except ConvergenceError as error:
+        if structure.saturated:
+            raise
+        raise DataError(
+            "Under independence the slopes of dependence= often have no finite estimate, so this "
+            "test has no reference. Fit the model without dependence=, and test that."
+        ) from error
     return result(
         p_value=(1 + beyond) / (1 + done), reference=f"likelihood ratio, {done} resamples"
     )
@@ -129,6 +137,9 @@ def _exceedances(
         simulated = resampler.run("Independence test", np.tile(floor, (batch, 1)))
         beyond, done = beyond + int((simulated >= statistic).sum()), done + len(simulated)
     resampler.finish()
+    if not structure.saturated:
+        # A refit whose slopes run off has a large ratio, so leaving it out would shrink p.
+        return beyond + resampler.failed, resampler.tried
     return beyond, done
 
 

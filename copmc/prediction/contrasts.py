@@ -201,8 +201,11 @@ def contrast(
             ends = np.quantile(values + scores[:, None] * spread, [tail, 1 - tail], axis=0)
             found = [*draws.mean(axis=0), back(values).mean(axis=0), *back(ends)]
         else:
-            error = ensemble.error(lambda z: compared(sampled(z) * correction))
-            reach = ensemble.critical(level) * np.hypot(error, spread)
+
+            def effect(z: Floats) -> Floats:
+                return compared(sampled(z) * correction)
+
+            reach = ensemble.critical(level, effect) * np.hypot(ensemble.error(effect), spread)
             found = [*means, *back(compared(means) + np.outer([0, -1, 1], reach))]
     columns = ["first", "second", "estimate", "lower", "upper"]
     return pd.DataFrame(np.transpose(found), index=at, columns=columns)

@@ -136,8 +136,8 @@ def quantile(ensemble: Ensemble, subjects: Conditional, q: Floats, level: float 
         else:
             # A step function has no slope, so the curve's own band is read sideways (Woodruff).
             centre = time(ensemble.z)
-            error = ensemble.error(Grid(cells, np.minimum(centre, 1e300)[None]).log_cumulative)
-            reach = ensemble.critical(level) * np.ravel(error)
+            curve = Grid(cells, np.minimum(centre, 1e300)[None]).log_cumulative
+            reach = np.ravel(ensemble.critical(level, curve) * ensemble.error(curve))
             found = np.array([centre, *(time(ensemble.z, target + s * reach) for s in (-1, 1))])
     return found.reshape(-1, len(q), count)
 

@@ -142,8 +142,7 @@ class Fit(Result):
     def dependence(self, *, level: float = 0.95) -> pd.DataFrame:
         """θ and Kendall's τ with Wald intervals, for each group of `dependence=` or each level."""
         estimate, structure = self._estimate, self._structure
-        df = estimate.least_df(structure.association)
-        ensemble = Delta(structure, estimate.z, estimate.covariance, df=df)
+        ensemble = Delta(structure, estimate.z, estimate.covariance, df=estimate.df)
         return dependence_table(self._description, ensemble, level)
 
     def confint(
@@ -201,7 +200,7 @@ class Fit(Result):
         """A Cox fit's Λ at each event time where every covariate is 0, with its error."""
         if self._steps is None:
             raise DataError("Only a Cox margin has a step baseline. Use predict_survival_function.")
-        return baseline_table(*self._steps, self._estimate.z, level, self._ensemble.df)
+        return baseline_table(*self._steps, self._estimate.z, level, self._estimate.df)
 
     def test_independence(
         self,
@@ -328,8 +327,7 @@ class Fit(Result):
 
     @cached_property
     def _ensemble(self) -> Delta:
-        estimate = self._estimate
-        df = estimate.least_df(self._structure.marginal)
+        estimate, df = self._estimate, self._estimate.df
         if self._steps is None:
             return Delta(self._structure, estimate.z, estimate.covariance, df=df)
         structure, steps = self._steps

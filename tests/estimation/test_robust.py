@@ -117,3 +117,22 @@ def test_sampling_weights_against_coxph(case):
     fitted = copmc.Model(data, **case["model"], **options).fit()
     assert ((fitted.params - pd.Series(case["estimate"])).abs() < 0.01 * fitted.se).all()
     assert fitted.se.to_dict() == pytest.approx(case["se"], rel=0.01)
+
+
+@pytest.mark.parametrize("margin", ["weibull", "cox"])
+def test_a_rare_level_widens_only_its_own_band(margin):
+    data = herds()
+    rare = data.groupby("cluster")["event"].sum().nlargest(2).index
+    data["z"] = data["cluster"].isin(rare) * 1
+    fitted, new = (
+        fit(data, "two-stage", "robust", margin=margin),
+        pd.DataFrame({"z": [0, 1], "x": 0}),
+    )
+    reach = []
+    for level in (0.8, 0.5):
+        band = np.log(-np.log(fitted.predict_survival_function(new, [5], level=level).iloc[0]))
+        reach.append(band["lower"] - band["upper"])
+    common, own = reach[0] / reach[1]
+    assert fitted.df["beta[z]"] < 3
+    assert common < np.divide(*stats.t.ppf([0.9, 0.75], 10))
+    assert own > np.divide(*stats.t.ppf([0.9, 0.75], 4))

@@ -52,9 +52,11 @@ def test_robust_bands_use_the_t_quantile(margin):
     fitted = fit(herds(clusters=10), "two-stage", "robust", margin=margin)
     bands = [fitted.predict_survival_function(NEW, 4, level=level) for level in (0.5, 0.99)]
     narrow, wide = (np.log(np.log(band["lower"]) / np.log(band["upper"])) for band in bands)
-    expected = np.divide(*stats.t.ppf([0.995, 0.75], fitted._ensemble.df))
-    assert expected > 1.1 * np.divide(*stats.norm.ppf([0.995, 0.75]))
-    np.testing.assert_allclose(wide / narrow, expected)
+    least, most = (
+        np.divide(*stats.t.ppf([0.995, 0.75], df)) for df in fitted.df.agg(["max", "min"])
+    )
+    assert least > 1.1 * np.divide(*stats.norm.ppf([0.995, 0.75]))
+    assert ((least <= wide / narrow) & (wide / narrow <= most)).all(axis=None)
 
 
 def test_claytons_closed_forms():
