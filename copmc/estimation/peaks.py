@@ -23,6 +23,7 @@ from copmc.numerics.objective import Derivatives
 
 _ROUGH = 0.1  # In standard errors, for a fit that serves only as a start.
 _VERY_FEW = 15  # Clusters.
+_LARGE = 50  # Events in one cluster.
 _RIPPLES = np.append(np.arange(-3.0, 2.1, 0.125), [2.5, 3.0, 3.5, 4.0, 5.0])
 
 
@@ -80,11 +81,8 @@ class Peaks:
             self.climb(np.append(margins, association), from_edge=True)
         for eta in _other_starts(estimator, first.z):
             self.climb(moved(estimator, first.z, eta))
-        # Ripples run in the baseline's level as well as in the dependence.
-        if estimator.method == "one-stage" and rippled(estimator.structure, [estimator.data]):
-            for value, shift in zip(_RIPPLES, cycle([0.0, 0.2, -0.2])):
-                z = (first.staged or first).z + shift * estimator.structure.level
-                self.climb(moved(estimator, z, [value]))
+        if estimator.method == "one-stage" and estimator.structure.copula.discrete:
+            self._ripples()
         for z, height in self._contained():
             # A nested likelihood is costly, and with many clusters a lower start leads back here.
             if not estimator.structure.kind.levels or _few(estimator.data):
@@ -92,6 +90,22 @@ class Peaks:
             if height > self.ranked[0].last.value + 1e-6:
                 self.climb(z, from_edge=True)
         return self
+
+    def _ripples(self) -> None:
+        """They run in the baseline's level too, and there even many clusters leave a few."""
+        estimator, first, level = self.estimator, self.found[0], self.estimator.structure.level
+        few = rippled(estimator.structure, [estimator.data])
+        if not few and estimator.data.events_per_cluster.max() < _LARGE:
+            return
+        for value, shift in zip(_RIPPLES[:: 1 if few else 5], cycle([0.0, 0.2, -0.2])):
+            self.climb(moved(estimator, (first.staged or first).z + shift * level, [value]))
+        best, k = None, estimator.structure.association.start
+        while best is not self.ranked[0]:
+            best = self.ranked[0]
+            for step in (-0.7, -0.3, 0.3, 0.7):
+                self.climb(moved(estimator, best.z, [best.z[k] + step]))
+                if level.any():
+                    self.climb(best.z + step / 2 * level)
 
     def _contained(self) -> Iterator[tuple[Floats, float]]:
         """The fits of simpler models, but for independence, which every estimator looks at."""

@@ -20,10 +20,10 @@ _BLOCKS = 2  # A sample of this many serves, as only starts are wanted.
 
 
 def rippled(structure: Structure, blocks: list[SurvivalData]) -> bool:
-    """Whether the likelihood may have many peaks.
+    """Whether the likelihood may have many peaks in the dependence.
 
     A large cluster's mixing variable is nearly known. If it must be a whole number, that cluster's
-    term rises and falls with the parameters. Many clusters even that out.
+    term rises and falls with the parameters. Many clusters even most of that out.
     """
     if not structure.copula.discrete or sum(len(data.clusters) for data in blocks) >= 50:
         return False

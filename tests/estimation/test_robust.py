@@ -134,5 +134,5 @@ def test_a_rare_level_widens_only_its_own_band(margin):
         reach.append(band["lower"] - band["upper"])
     common, own = reach[0] / reach[1]
     assert fitted.df["beta[z]"] < 3
-    assert common < np.divide(*stats.t.ppf([0.9, 0.75], 10))
+    assert common < np.divide(*stats.t.ppf([0.9, 0.75], fitted.df["beta[x]"] / 2))
     assert own > np.divide(*stats.t.ppf([0.9, 0.75], 4))
