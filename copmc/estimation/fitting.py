@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from copmc.arrays import Floats
+from copmc.copulas.base import INDEPENDENCE
 from copmc.data import Prepared
 from copmc.errors import DataError, by_name, unknown_name, warn
 from copmc.estimation import Estimator, Solution
@@ -133,6 +134,8 @@ def _boundaries(description: Description, z: Floats) -> list[str]:
     structure, found = description.structure, []
     edge = structure.edge(z)
     edge *= ~structure.unused(z)
+    # Each of a family's floors may be another family, and all together independence.
+    independent = not structure.kind.levels and (edge[structure.association] < 0).all()
     for k in structure.empty:
         if edge[structure.baselines[k]].any():
             edge[structure.baselines[k]] = 0
@@ -145,6 +148,8 @@ def _boundaries(description: Description, z: Floats) -> list[str]:
         end, meaning = (parameter.low, parameter.at_low)
         if edge[k] > 0:
             end, meaning = parameter.high, parameter.at_high
+        if group >= 0 and independent:
+            meaning = INDEPENDENCE
         where, value = "", f"{end:g}"
         if structure.kind.levels and group > 0:
             value = f"equal to {structure.names[k - 1]}"

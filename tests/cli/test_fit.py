@@ -131,7 +131,7 @@ def test_a_boundary_warns_once_and_has_null_for_its_error(run):
     text, strict = run(line), run(line, "--json")
     assert (text.out + text.err).count("is on its boundary") == 1
     assert strict.json["se"]["theta"] is None
-    assert strict.err == f"Warning: {strict.json['warnings'][0]}\n"
+    assert strict.err == "".join(f"Warning: {text}\n" for text in strict.json["warnings"])
 
 
 def test_an_awkward_file(run):

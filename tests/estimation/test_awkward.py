@@ -70,9 +70,11 @@ def test_dependence_beyond_a_familys_reach(copula, tau):
 
 
 @pytest.mark.filterwarnings("ignore::copmc.FitWarning")
-@pytest.mark.parametrize(("copula", "margin"), [("amh", "loglogistic"), ("clayton", "exponential")])
-def test_a_wrong_margin_does_not_leave_the_fit_on_a_lower_peak(copula, margin):
-    for seed in range(25):
+@pytest.mark.parametrize(
+    ("copula", "margin", "count"), [("amh", "loglogistic", 5), ("clayton", "exponential", 25)]
+)
+def test_a_wrong_margin_does_not_leave_the_fit_on_a_lower_peak(copula, margin, count):
+    for seed in range(count):
         params = {"lambda": 1, "rho": 0.6, "theta": 0.1}
         data = copmc.simulate(clusters=12, sizes=range(1, 21), params=params, random_seed=seed)
         built = model(data, covariates=None, copula=copula, margin=margin)

@@ -120,7 +120,7 @@ def test_simulates_from_stated_values():
 
 @pytest.mark.parametrize(
     ("options", "words"),
-    [({"margin": "cox"}, "parametric margin"), ({"frailty": "gamma"}, "or a copula")],
+    [({"margin": "cox"}, "parametric margin"), ({"frailty": "gamma"}, "Use a copula")],
 )
 def test_refusals(options, words):
     with pytest.raises(copmc.DataError, match=words):
