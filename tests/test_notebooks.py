@@ -32,7 +32,7 @@ def runnable(path):
     return pytest.param(path, marks=[needs_shared] if path.name.startswith("1-") else [])
 
 
-def test_the_four_notebooks_are_there():
+def test_the_notebooks_are_there():
     assert [path.name[:2] for path in NOTEBOOKS] == ["1-", "2-", "3-", "4-", "5-"]
 
 

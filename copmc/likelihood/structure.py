@@ -16,9 +16,10 @@ from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot
 from copmc.copulas import Copula, Independence
 from copmc.copulas.base import INDEPENDENCE
-from copmc.data import Prepared, SurvivalData
+from copmc.data import Prepared
 from copmc.errors import DataError, by_name, unknown_name
 from copmc.likelihood import increments
+from copmc.likelihood.adapting import adapted_margin, dependence_contrast, ever_at_risk, moments
 from copmc.likelihood.kind import Kind
 from copmc.margins import Margin
 from copmc.output import plain
@@ -53,20 +54,20 @@ class Structure:
         data, schema = prepared.data, prepared.schema
         weight = data.subject_weight
         strata = [data.stratum == k for k in range(len(schema.strata_levels))] or [slice(None)]
-        margins = tuple(_adapted(margin, data, subjects) for subjects in strata)
+        margins = tuple(adapted_margin(margin, data, subjects) for subjects in strata)
         if (rows := data.episodes) is not None:
             # By its share of the subject's time, so that splitting a row changes nothing.
             weight = (rows.stop - rows.start + 1e-300) * data.per_row(weight / (data.time + 1e-300))
-        centre, scale = _moments(data.design, weight)
-        if not margin.parametric and not (exposed := _at_risk(data)).all() and exposed.any():
+        centre, scale = moments(data.design, weight)
+        if not margin.parametric and not (exposed := ever_at_risk(data)).all() and exposed.any():
             # The other rows have no part in the fit, so their covariates must not set its scale.
-            centre, spread = _moments(data.design[exposed], weight[exposed])
+            centre, spread = moments(data.design[exposed], weight[exposed])
             scale = np.where(np.ptp(data.design[exposed], axis=0) > 0, spread, scale)
         columns: tuple[str, ...] = ()
         contrast, saturated = np.eye(1), True
         if schema.dependence is not None and data.dependence_design is not None:
             columns = schema.dependence.columns
-            contrast, saturated = _contrast(data.dependence_design, data.weight)
+            contrast, saturated = dependence_contrast(data.dependence_design, data.weight)
         covariates = schema.covariates.columns
         return cls(
             kind,
@@ -338,54 +339,3 @@ class Structure:
 def _rises(margin: Margin) -> bool:
     """Whether the hazard rises with the baseline's level."""
     return bool(margin.start(1.0) @ margin.level > 0)
-
-
-def _adapted(margin: Margin, data: SurvivalData, subjects: Booleans | slice) -> Margin:
-    def to(chosen: Booleans | slice) -> Margin:
-        outcomes = data.time[chosen], data.event[chosen], data.subject_weight[chosen]
-        if data.lower is None:
-            return margin.adapt(*outcomes)
-        return margin.adapt_between(data.lower[chosen], *outcomes)
-
-    try:
-        adapted = to(subjects)
-    except DataError:
-        if data.event[subjects].any():
-            raise
-        adapted = to(slice(None))
-    begin = data.since if data.entry is None else data.entry
-    return adapted if begin is None else adapted.seen_from(begin[subjects].min())
-
-
-def _at_risk(data: SurvivalData) -> Booleans:
-    """The rows of the design whose time, from 0 on, holds some event of their stratum."""
-    stratum, rows = data.per_row(data.stratum), data.episodes
-    start, stop = (data.since, data.time) if rows is None else (rows.start, rows.stop)
-    if start is None:
-        first = np.full(stratum.max() + 1, np.inf)
-        np.minimum.at(first, stratum[data.event], stop[data.event])
-        return stop >= first[stratum]
-    # Complex numbers sort by stratum and then by time.
-    events = np.sort((data.stratum + 1j * data.time)[data.event])
-    before, by_end = (
-        events.searchsorted(stratum + 1j * time, "right")
-        for time in (np.where(start > 0, start, -1.0), stop)
-    )
-    return by_end > before
-
-
-def _moments(design: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    share = weight / weight.sum()
-    centre = share @ design
-    return centre, np.sqrt(share @ (design - centre) ** 2)
-
-
-def _contrast(design: Floats, weight: Floats) -> tuple[Floats, bool]:
-    groups = np.unique(design, axis=0)
-    if len(groups) == design.shape[1]:
-        inverse = np.linalg.inv(groups)
-        return np.where(np.abs(inverse) < 1e-13 * np.abs(inverse).max(1)[:, None], 0, inverse), True
-    centre, scale = _moments(design[:, 1:], weight)
-    contrast = np.diag(np.append(1.0, 1 / scale))
-    contrast[0, 1:] = -centre / scale
-    return contrast, False
