@@ -46,7 +46,7 @@ def main() -> None:
         not shutil.which(check[0]) or subprocess.run(check, capture_output=True).returncode
     ):
         raise SystemExit("The yardstick is R's mets. On Debian: apt-get install r-cran-mets")
-    warnings.simplefilter("ignore", copmc.FitWarning)  # Ten clusters are few, as intended.
+    warnings.simplefilter("ignore", copmc.FitWarning)  # Some models are wrong, as in the paper.
     for name in chosen:
         rows = []
         for figure in PARTS[name].figures():

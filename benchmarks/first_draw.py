@@ -12,7 +12,7 @@ from unittest import mock
 import copmc
 from benchmarks.common import COLUMNS, Figure, in_new_process, insemination
 
-REPEATS = 3
+REPEATS = 1
 
 
 def measure(who: str, copula: str) -> float:

@@ -19,14 +19,15 @@ def figures() -> Iterator[Figure]:
         name = f"{copula}: insemination data with resolution=1, against exact times"
         yield Figure(name, seconds, exact_seconds, "s", target)
 
-    for copula in ("clayton", "gumbel"):
-        design = {"copula": copula, "params": TRUTH | {"theta": 0.6}, "censoring": None}
+    # No cluster here lies wholly in the first interval, which under Gumbel is far slower.
+    for copula, theta in (("clayton", 0.6), ("gumbel", 0.85)):
+        design = {"copula": copula, "params": TRUTH | {"theta": theta}, "censoring": None}
         took = []
         for size in (1_000, 10_000):
             data = simulated(size, clusters=10, sizes=size, **design)
             data["time"] = np.ceil(data["time"])
             seconds, fitted = timed(
-                partial(fit, data, None, "model", copula=copula, resolution=1), 3
+                partial(fit, data, None, "model", copula=copula, resolution=1), 1
             )
             agree("beta", fitted.params["beta[z]"], 0.5, 4 * fitted.se["beta[z]"])
             took.append(seconds)

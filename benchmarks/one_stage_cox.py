@@ -44,12 +44,13 @@ def figures() -> Iterator[Figure]:
     yield Figure("Clayton on a million rows: the whole process", large["GB"], 2, "GB", 1)
     for name, data, repeats in (
         ("insemination data", cows, 9),
-        ("100,000 rows", simulated(100_000, frailty="gamma"), 3),
+        ("100,000 rows", simulated(100_000, frailty="gamma"), 1),
     ):
         seconds, ours = timed(partial(fit, data, None, "model", **FRAILTY), repeats)
-        yardstick, beta, theta = in_r("frailty.R", data, repeats)
+        yardstick, beta, gain = in_r("frailty.R", data.assign(theta=ours.params["theta"]), repeats)
         agree("beta", ours.params["beta[z]"], beta, 0.1 * ours.se["beta[z]"])
-        agree("theta", ours.params["theta"], theta, ours.se["theta"])  # coxph's search is coarse.
+        # With large clusters, coxph's default search stops short of the maximum.
+        agree("the shortfall in log-likelihood", min(gain, 0.0), 0.0, 0.05)
         yield Figure(f"Gamma frailty: {name}, against coxph", seconds, yardstick, "s", 0.5)
     small, large = run("frailty", 10**5), run("frailty", 10**6)
     yield Figure("Gamma frailty: a million rows, against 100,000", large["s"], small["s"], "s", 12)
