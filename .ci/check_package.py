@@ -12,30 +12,43 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+from itertools import chain
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-# Enough of the suite to reach every dependency.
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = {name: needs for name, needs in PROJECT["optional-dependencies"].items() if name != "dev"}
+# Enough of the suite to reach every dependency and extra.
 TESTS = [
     "tests/data",
     "tests/estimation/test_reference.py",
-    "tests/results/test_plots.py",
-    "tests/results/test_storage.py",
+    "tests/reporting/test_plots.py",
+    "tests/storage",
     "tests/bayes/test_sampling.py::test_arviz_takes_the_result",
     "tests/bayes/test_sampling.py::test_the_censored_check_treats_censored_times_as_censored",
     "tests/bayes/test_priors.py::test_prior_draws",
-    "tests/test_parallel.py",
+    "tests/bayes/test_graph.py::test_pymc_samples_the_built_model",
+    "tests/bayes/test_graph.py::test_jax_gives_the_same_density_and_gradient",
+    "tests/test_parallel.py::test_results_come_in_order",
+    "tests/test_parallel.py::test_a_cluster_from_its_start_to_its_death",
+    "tests/test_progress.py",
 ]
+NOTEBOOKS = ["tests/test_notebooks.py"]
+# The tests skip an extra that does not import, which here must fail.
+WITH_EXTRAS = "import chardet, distributed, jax, numpyro, pyreadstat, xlrd"
 # Old releases use what their own dependencies have since deprecated.
 OLD_LIBRARIES = ["-W", "ignore::DeprecationWarning"]
 WITHOUT_EXTRAS = """
-import pathlib, copmc
+import pathlib, socket, copmc
 assert pathlib.Path(copmc.__file__).with_name("py.typed").exists()
 pathlib.Path("rows.sav").write_bytes(b"$FL2" + bytes(200))
 model = copmc.Model(copmc.datasets.kidney(), time="time", event="status", cluster="id")
+reserved = socket.socket()
+reserved.bind(("127.0.0.1", 0))
+address = "{}:{}".format(*reserved.getsockname())
 for extra, use in {
     "formats": lambda: copmc.read("rows.sav"),
-    "dask": lambda: model.fit(variance="jackknife", scheduler="127.0.0.1:8786"),
+    "dask": lambda: model.fit(variance="jackknife", scheduler=address),
 }.items():
     try:
         use()
@@ -59,40 +72,39 @@ def interpreter(version: str) -> str:
 
 
 def lowest() -> list[str]:
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = project["optional-dependencies"]
-    declared = [*project["dependencies"], *extras["dask"], *extras["formats"]]
+    declared = chain(PROJECT["dependencies"], *EXTRAS.values())
     return [re.sub(r">=([^,]+).*", r"==\1", requirement) for requirement in declared]
 
 
 def main() -> None:
     os.environ.setdefault("COPMC_SHARED", str(ROOT.parent / "shared"))
+    os.environ.pop("PYTHONPATH", None)
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         run("git", "clone", "--quiet", ROOT, "clone", cwd=folder)
         run(sys.executable, "-m", "build", "--outdir", "dist", "clone", cwd=folder)
         (wheel,), (sdist,) = folder.glob("dist/*.whl"), folder.glob("dist/*.tar.gz")
         shutil.rmtree(folder / "clone" / "copmc")  # So that the tests meet the installed copy.
-        tools = ["pytest", "hypothesis", "polars"]
+        full = [f"{wheel}[{','.join(EXTRAS)}]", "pytest", "hypothesis", "polars", "rdata"]
         checks = {
-            "wheel": ("3.12", [wheel]),
-            "sdist": ("3.12", [sdist]),
-            "git": ("3.12", [f"git+{ROOT.as_uri()}"]),
-            "python3.13": ("3.13", [f"{wheel}[dask,formats]", *tools]),
-            "lowest": ("3.12", [wheel, *lowest(), *tools]),
+            "wheel": ("3.12", [wheel], []),
+            "sdist": ("3.12", [sdist], []),
+            "git": ("3.12", [f"git+{ROOT.as_uri()}"], []),
+            "python3.13": ("3.13", full, TESTS),
+            "lowest": ("3.12", [*full, *lowest()], TESTS),
+            "notebooks": ("3.12", [wheel, "pytest", "ipykernel", "nbclient"], NOTEBOOKS),
         }
         for name in sys.argv[1:] or checks:
-            (version, requirements), environment = checks[name], folder / name
+            (version, requirements, tests), environment = checks[name], folder / name
             run(interpreter(version), "-m", "venv", environment, cwd=folder)
             python = environment / "bin" / "python"
             run(
                 python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=folder
             )
             run(environment / "bin" / "copmc", "demo", cwd=folder)
-            if "pytest" in requirements:
-                run(python, "-m", "pytest", "--quiet", *OLD_LIBRARIES, *TESTS, cwd=folder / "clone")
-            else:
-                run(python, "-c", WITHOUT_EXTRAS, cwd=folder)
+            run(python, "-c", WITH_EXTRAS if tests is TESTS else WITHOUT_EXTRAS, cwd=folder)
+            if tests:
+                run(python, "-m", "pytest", "--quiet", *OLD_LIBRARIES, *tests, cwd=folder / "clone")
             shutil.rmtree(environment)
             print(f"{name}: passed", flush=True)
 
