@@ -82,7 +82,7 @@ def run(arguments: argparse.Namespace) -> None:
         terminal.show_json(record)
     else:
         failures = _remarks(attempts, lambda attempt: [attempt.error] if attempt.error else [])
-        terminal.show(_text(record, failures))
+        terminal.show(_text(record, failures, first._description.schema.recurrent))
 
 
 def _kinds(arguments: argparse.Namespace, nested: bool) -> list["Kind"]:
@@ -162,7 +162,7 @@ def _remarks(attempts: list[_Attempt], texts: Callable[[_Attempt], list[str]]) -
     ]
 
 
-def _text(record: dict[str, Any], failures: list[str]) -> str:
+def _text(record: dict[str, Any], failures: list[str], recurrent: bool) -> str:
     import pandas as pd
 
     from copmc.reporting.formatting import Report, number
@@ -185,7 +185,8 @@ def _text(record: dict[str, Any], failures: list[str]) -> str:
     notes = [f"The lowest {name} is best, and a difference under 2 is slight. tau is Kendall's."]
     if criterion != "aic":
         notes.append("The pseudo-AIC rests on the second stage alone. It is a guide, not an AIC.")
-    facts = "{subjects:,} subjects, {events:,} events, {clusters:,} clusters".format(**counts)
+    unit = "periods at risk" if recurrent else "subjects"
+    facts = "{subjects:,} {}, {events:,} events, {clusters:,} clusters".format(unit, **counts)
     return Report(
         f"{record['method'].capitalize()} fits, from the best down",
         [facts],

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from copmc.inference.dependence import carried_to_tau
-from copmc.inference.wald import critical_value
 from copmc.reporting.formatting import Report
+from copmc.reporting.safer import safer_summary
 from copmc.results.fit import Fit
 from copmc.version import __version__
 
@@ -51,11 +51,8 @@ def _robust(fit: Fit, level: float) -> dict[str, Any] | None:
     """The intervals for β that the report adds where a check has failed."""
     if (safer := fit._safer) is None:
         return None
-    reach, structure = critical_value(level, safer.df) * safer.se, fit._description.structure
-    columns = {"estimate": safer.beta, "se": safer.se, "df": safer.df}
-    columns |= {"lower": safer.beta - reach, "upper": safer.beta + reach}
-    table = pd.DataFrame(columns, index=structure.names[structure.beta])
-    return {"method": safer.method} | {name: table[name].to_dict() for name in columns}
+    table = safer_summary(fit._description.structure, safer, level)
+    return {"method": safer.method} | {name: table[name].to_dict() for name in table}
 
 
 def _tau_interval(fit: Fit, intervals: pd.DataFrame, level: float) -> dict[str, Any]:

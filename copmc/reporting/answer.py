@@ -11,10 +11,12 @@ from copmc.data import Schema
 from copmc.estimation.fallback import Fallback
 from copmc.estimation.records import Description, Estimate
 from copmc.inference.dependence import carried_to_tau
-from copmc.inference.wald import critical_value
 from copmc.reporting.formatting import number
+from copmc.reporting.labels import term_label
+from copmc.reporting.safer import narrower, safer_summary
 
 _MOST_SENTENCES = 10
+_LOGARITHMS = {"log2": "doubling", "log10": "tenfold rise", "log": "2.72-fold rise"}
 _CHANGES = {
     "hazard ratio": ("the hazard is", "lower", "higher"),
     "odds ratio": ("the odds of having had the event are", "lower", "higher"),
@@ -94,7 +96,11 @@ def _comparisons(schema: Schema, pairs: Mapping[str, tuple[float, float]]) -> di
             found[columns[0]] = f"For each unit more of {name}"
             if name in pairs:
                 found[columns[0]] = f"With {name} = {pairs[name][1]:g} against {pairs[name][0]:g}"
-        elif item.levels is not None:
+        elif item.levels is None:
+            call = re.fullmatch(rf"(?:np\.)?(\w+)\(`?{re.escape(name)}`?\)", terms[0])
+            if call and call[1] in _LOGARITHMS:
+                found[columns[0]] = f"For each {_LOGARITHMS[call[1]]} of {name}"
+        else:
             named = {f"{terms[0]}[T.{level}]": level for level in item.levels}
             others = [level for column, level in named.items() if column not in columns]
             if len(others) == 1:
@@ -115,7 +121,7 @@ def _effects(account: Account) -> Iterator[str]:
     if len(chosen) > _MOST_SENTENCES:
         yield f"The table of estimates has {len(chosen) - _MOST_SENTENCES:,} more such ratios."
     terms = schema.covariates.terms.items()
-    if rest := [term for term, columns in terms if not set(columns) <= set(readable)]:
+    if rest := [term_label(term) for term, columns in terms if not set(columns) <= set(readable)]:
         yield (
             f"The coefficients of {', '.join(rest[:_MOST_SENTENCES])} are in the table of "
             "estimates. They compare no two plain groups: for that, use contrast() in Python."
@@ -137,10 +143,12 @@ def _effect(account: Account, k: int, who: str) -> str:
     numbers = f"{structure.ratio} {_with_limits(ratio, lower, upper, interval)}"
     beside, unclear = "", lower <= 1 <= upper
     if (safer := account.safer) is not None:
-        reach = critical_value(account.level, safer.df[k]) * safer.se[k]
+        row = safer_summary(structure, safer, account.level).iloc[[k]]
         with np.errstate(over="ignore"):
-            robust = np.exp(safer.beta[k] + np.array([0, -reach, reach]))
+            robust = np.exp(row[["estimate", "lower", "upper"]].to_numpy()[0])
         beside = f" The robust {safer.method} estimate is {_with_limits(*robust)}."
+        if narrower(row, pd.DataFrame([ends], [name], ["lower", "upper"])).any():
+            beside += " Its interval is narrower, which does not lift the doubt."
         unclear |= robust[1] <= 1 <= robust[2]
     if unclear:
         return f"{who}, the data leave open whether {what} {less} or {more}: {numbers}.{beside}"
@@ -174,11 +182,11 @@ def _dependence(account: Account) -> Iterator[str]:
             where = f"with the {group}"
         elif structure.dependence:
             where += f", for {group}"
-        value = (
-            _with_limits(row[0], row[1], row[2], name)
-            if row[0] or row[2] > 0
-            else "0, on its boundary"
-        )
+        value = _with_limits(row[0], row[1], row[2], name)
+        if not (row[0] or row[2] > 0):
+            value = "0, on its boundary"
+        elif account.estimate and name == account.interval_name(False) and row[1] < row[0] / 1000:
+            value = f"{number(row[0], 2)}, too near 0 for a Wald interval to say anything"
         yield f"Between the times of two subjects {where}, Kendall's τ is {value}."
 
 

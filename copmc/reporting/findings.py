@@ -8,6 +8,7 @@ import pandas as pd
 from copmc.estimation.checks import FEW_CLUSTERS
 from copmc.reporting.answer import Account
 from copmc.reporting.formatting import p_value
+from copmc.reporting.labels import term_label
 from copmc.reporting.report import _advice
 
 _LEVEL = 0.05
@@ -51,8 +52,8 @@ def constancy(tests: pd.Series, caveats: list[str]) -> Iterator[Finding]:
     else:
         text = (
             f"A ratio changes over time ({_p(overall)}), most clearly that of "
-            f"{tests.iloc[:-1].idxmin()}, so its estimate is an average over the follow-up. See "
-            "the plot, and use effect_cuts= for a ratio in each period."
+            f"{term_label(str(tests.iloc[:-1].idxmin()))}, so its estimate is an average over the "
+            "follow-up. See the plot, and use effect_cuts= for a ratio in each period."
         )
     yield Finding("Proportional hazards", overall >= _LEVEL, " ".join([text, *caveats]))
 
@@ -63,7 +64,9 @@ def dependence_fit(account: Account, title: str, p: float) -> Finding:
     structure = account.description.structure
     option = "frailty=" if structure.kind.conditional else "copula="
     remedy = f"If the margin fits, compare other choices of {option}."
-    if not (structure.kind.conditional or account.description.schema.entry):
+    if (estimate := account.estimate) and estimate.method == "two-stage":
+        remedy += " This bears on τ and on predictions from mates, not on the two-stage ratios."
+    elif not (structure.kind.conditional or account.description.schema.entry):
         remedy += ' The ratios of fit(method="two-stage", variance="robust") hold under any copula.'
     text = f"Mates are not alike in the way that data drawn from the fit are ({_p(p)}). {remedy}"
     return Finding(title, False, text)

@@ -1,12 +1,13 @@
 """A paragraph for a paper's methods, which states what was fitted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from copmc.data import Schema
 from copmc.estimation.records import Description
 from copmc.likelihood.structure import Structure
 from copmc.margins import Cure, Margin
 from copmc.reporting.answer import Account
+from copmc.reporting.labels import term_label
 from copmc.version import __version__
 
 _COPULAS = {
@@ -110,11 +111,11 @@ def _margins(structure: Structure, schema: Schema) -> Iterator[str]:
     if structure.kind.conditional:
         subject = f"Given the frailty, the {'events' if schema.recurrent else 'times'}"
     if isinstance(margin, Cure):
-        terms = [] if schema.cure is None else list(schema.cure.terms)
+        terms = [] if schema.cure is None else _terms(schema.cure.terms)
         share = f", logistic in {_listed(terms)}," if terms else ""
         yield f"A share of the subjects{share} was taken never to have the event."
         subject = "The marginal times of the others"
-    terms = list(schema.formula.terms)
+    terms = _terms(schema.formula.terms)
     covariates = f"the covariate{'s' * (len(terms) > 1)} {_listed(terms)}"
     strata = f", stratified by {schema.strata}" * (schema.strata is not None)
     covariates = covariates if terms else "no covariates"
@@ -169,6 +170,13 @@ def _estimation(account: Account) -> Iterator[str]:
             f"Beside them we give the ratios of a {account.safer.method} fit with errors from "
             f"{_ERRORS['robust']}."
         )
+
+
+def _terms(terms: Iterable[str]) -> list[str]:
+    return [
+        term_label(term) + " (as categories)" * (term.startswith("C(") and ":" not in term)
+        for term in terms
+    ]
 
 
 def _listed(words: list[str]) -> str:

@@ -9,6 +9,7 @@ from copmc.data import Schema
 from copmc.output import plain
 from copmc.reporting.findings import Finding
 from copmc.reporting.formatting import Report, html_table
+from copmc.reporting.report import PASSED
 from copmc.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -49,6 +50,7 @@ footer { margin-top: 2rem }
   tbody th { min-width: 7em }
   th, td { padding: .25rem .22rem }
 }
+@page { margin: 15mm }
 @media print {
   html { font-size: 10pt }
   body { max-width: none; padding: 0 }
@@ -131,6 +133,7 @@ def page(report: Report, schema: Schema, words: Words, plots: list[Exhibit]) -> 
         Finding("Warning", False, text) for text in report.warnings if plain(text) not in said
     ]
     findings = [*others, *words.findings]
+    notes = [n for n in report.notes if plain(n) not in said and not n.startswith(PASSED)]
     lines = [
         "<!DOCTYPE html>",
         '<html lang="en"><head><meta charset="utf-8">',
@@ -151,7 +154,7 @@ def page(report: Report, schema: Schema, words: Words, plots: list[Exhibit]) -> 
         "<h2>Estimates</h2>",
         f"<p>{'<br>'.join(map(_safe, report.facts[1:]))}</p>",
         *(f'<div class="table">{html_table(table)}</div>' for table in report.tables),
-        *(f'<p class="note">{_safe(note)}</p>' for note in report.notes if plain(note) not in said),
+        *(f'<p class="note">{_safe(note)}</p>' for note in notes),
         *(['<h2>Plots</h2><div class="plots">', *figures, "</div>"] if figures else []),
         *(["<h2>Plots left out</h2><ul>", *absent, "</ul>"] if absent else []),
         f"</main><footer>Made by copmc {__version__}.</footer></body></html>",

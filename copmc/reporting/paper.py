@@ -21,9 +21,21 @@ _LATEX = {character: "\\" + character for character in "&%$#_{}"} | {
     "*": "{*}",
     '"': r"\texttt{\char34}",
     "`": r"\textasciigrave{}",
-    "τ": r"$\tau$",
     "≤": r"$\leq$",
     "≥": r"$\geq$",
+    "−": "$-$",
+    "∞": r"$\infty$",
+    "≠": r"$\neq$",
+    "≈": r"$\approx$",
+}
+# pdfLaTeX stops at a Greek letter in text. It has no names for those that look like Latin ones.
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+_LATEX |= {
+    letter: rf"$\{name}$"
+    for letter, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK.split(), strict=True)
 }
 
 

@@ -1,6 +1,7 @@
 """What a report says."""
 
 from functools import partial
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,12 @@ from copmc.estimation.checks import FEW_CLUSTERS
 from copmc.estimation.fallback import Fallback
 from copmc.estimation.records import Description, Estimate
 from copmc.inference.dependence import carried_to_tau
-from copmc.inference.wald import critical_value
 from copmc.likelihood.structure import Structure
 from copmc.reporting.formatting import Report, number, p_value
+from copmc.reporting.labels import column_labels
+from copmc.reporting.safer import narrower, safer_summary
 
+PASSED = "The quick checks are passed"
 _INTERVALS = {
     "wald": "Wald intervals, symmetric on each parameter's unconstrained scale",
     "profile": "profile-likelihood intervals",
@@ -82,7 +85,7 @@ def _tables(
     if "p_value" in summary and structure.dependence:
         tables[0]["p"] = summary["p_value"].map(p_value)
     if structure.covariates:
-        effects = summary.iloc[structure.beta].set_axis(list(structure.covariates))
+        effects = summary.iloc[structure.beta].set_axis(column_labels(structure.covariates))
         with np.errstate(over="ignore"):
             ratios = np.exp(effects[["estimate", *limits]]).map(number)
         if "p_value" in effects:
@@ -90,6 +93,10 @@ def _tables(
         tables.append(ratios.rename(columns=limits | {"estimate": _ratio_name(structure)}))
     if structure.kind.parameters:
         table = dependence.map(number).rename_axis(None)
+        taus = ["tau", "tau_lower", "tau_upper"]
+        table[taus] = table[taus].mask(
+            (dependence[taus] > 0) & (dependence[taus] < 1e-4), "<0.0001"
+        )
         if not structure.dependence:
             labels = [f"Kendall's tau, {words}" for words in structure.kind.levels]
             table = table.iloc[:, 3:].set_axis(labels or ["Kendall's tau"])
@@ -136,21 +143,33 @@ def _advice(description: Description, estimate: Estimate, dependence: pd.DataFra
     return []
 
 
-def _safer_table(structure: Structure, safer: Fallback, level: float) -> pd.DataFrame:
-    reach = critical_value(level, safer.df) * safer.se
-    beta = np.array([safer.beta, safer.beta - reach, safer.beta + reach]).T
+def _safer_table(
+    structure: Structure, robust: pd.DataFrame, method: str, level: float
+) -> pd.DataFrame:
+    beta = robust[["estimate", "lower", "upper"]].to_numpy()
     limits = [f"{100 * level:g}% {end}" for end in ("lower", "upper")]
     with np.errstate(over="ignore"):
         values = np.column_stack([beta, np.exp(beta)])
-    index = pd.Index(structure.covariates, name=f"robust {safer.method}")
+    index = pd.Index(column_labels(structure.covariates), name=f"robust {method}")
     table = pd.DataFrame(values, index).map(number)
     table = table.set_axis(["beta", *limits, _ratio_name(structure), *limits], axis=1)
-    return table.assign(df=[number(df, 3) for df in safer.df])
+    return table.assign(df=[number(df, 3) for df in robust["df"]])
+
+
+def _narrower_note(structure: Structure, shorter: np.ndarray) -> list[str]:
+    if not (names := list(compress(column_labels(structure.covariates), shorter))):
+        return []
+    listed = ", ".join(names[:5]) + f" and {len(names) - 5} more" * (len(names) > 5)
+    return [
+        f"For {listed}, the robust interval is narrower than the fit's own. That does not lift the "
+        "doubt: a robust error can be too small by chance, above all with few clusters or events. "
+        "Rely only on what both intervals support."
+    ]
 
 
 def _check_notes(estimate: Estimate) -> list[str]:
     if estimate.checks and all(check.passed for check in estimate.checks):
-        return ["The quick checks are passed: fit.checks() lists them."]
+        return [f"{PASSED}: fit.checks() lists them."]
     return [check.advice for check in estimate.checks if not (check.passed or check.warns)]
 
 
@@ -175,9 +194,12 @@ def fit_report(
         elif structure.kind.parameters:
             notes.append("In the table of Kendall's tau they are Wald intervals.")
 
-    tables = _tables(structure, summary, dependence, intervals.attrs["level"])
+    level = intervals.attrs["level"]
+    tables = _tables(structure, summary, dependence, level)
     if safer is not None:
-        tables.insert(2, _safer_table(structure, safer, intervals.attrs["level"]))
+        robust = safer_summary(structure, safer, level)
+        tables.insert(2, _safer_table(structure, robust, safer.method, level))
+        notes += _narrower_note(structure, narrower(robust, summary))
 
     kind = "penalised (MAP) " if estimate.penalised else ""
     stages = estimate.method + ("" if structure.margin.parametric else " semiparametric")

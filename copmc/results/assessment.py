@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from copmc.errors import DataError
 from copmc.output import plain
 from copmc.reporting.formatting import p_value
+from copmc.reporting.labels import column_labels, term_label
 from copmc.reporting.plots import constancy
 from copmc.results.assessor import Assessor
 
@@ -20,7 +21,8 @@ def proportional_hazards(fit: Assessor, level: float, ax: Axes) -> str:
     assert isinstance(ax.figure, Figure)
     ax.figure.set_figheight(constancy.height_for(len(columns)))
     fit.plot_proportional_hazards(columns, level=level, ax=ax)
-    listed = "".join(f"; {term}, {p_value(p) or 'none'}" for term, p in ranked.iloc[:10].items())
+    first = ranked.iloc[:10].rename(term_label)
+    listed = "".join(f"; {term}, {p_value(p) or 'none'}" for term, p in first.items())
     return (
         "A constant hazard ratio should stay mostly inside the band. The p-values of the test "
         f"that allows for the clusters: all terms, {p_value(tests.iloc[-1]) or 'none'}{listed}. "
@@ -52,7 +54,8 @@ def _most(fit: Assessor) -> str:
     beta = fit._description.structure.beta
     shifts = (fit.influence() / getattr(fit, "se")).iloc[:, beta].abs().fillna(0.0)  # noqa: B009
     row, column = np.unravel_index(shifts.to_numpy().argmax(), shifts.shape)
+    label = column_labels(fit._description.structure.covariates)[column]
     return (
         f' The most influential cluster, "{plain(shifts.index[row])}", moves '
-        f"{shifts.columns[column]} by {shifts.iloc[row, column]:.2f} standard errors."
+        f"the coefficient of {label} by {shifts.iloc[row, column]:.2f} standard errors."
     )

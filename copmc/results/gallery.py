@@ -17,6 +17,7 @@ from copmc.prediction import curves
 from copmc.prediction.mates import levels_of
 from copmc.prediction.observed import observed_name
 from copmc.progress import Progress
+from copmc.reporting.labels import column_labels
 from copmc.reporting.page import Exhibit
 from copmc.reporting.plots import clusters, residuals, style
 from copmc.results import assessment
@@ -104,17 +105,19 @@ def _survival(fit: Plotter, level: float, ax: Axes) -> str:
             f"thin {observed}, unless censoring depends on the covariates."
         )
     selected = ", given that their clusters survived to entry" * (prepared.data.entry is not None)
+    gaps = " Any time off risk after events keeps the frail out, and so lowers the steps."
     return (
         f"Each thick curve accumulates the mean fitted hazard of those at risk{selected}. It is a "
         f"check against the thin {observed}, and not a prediction for any one subject."
-    )
+    ) + gaps * prepared.schema.recurrent
 
 
 def _forest(fit: Plotter, level: float, intervals: pd.DataFrame | None, ax: Axes) -> str:
     structure = fit._description.structure
     if (count := len(structure.covariates)) > _MOST_RATIOS:
         raise DataError(f"{count:,} ratios are too many for one picture. See the table.")
-    longest = max((len(style.label(name)) for name in structure.covariates), default=0)
+    labels = column_labels(structure.covariates)
+    longest = max((len(style.label(name)) for name in labels), default=0)
     _resize(ax, count, max(_SIZE[0], 3.8 + 0.09 * longest))
     if intervals is not None and set(structure.names[structure.beta]) <= set(intervals.index):
         fit.plot_forest(intervals=intervals, ax=ax)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from copmc.errors import DataError, check_level, warn, whole_number
+from copmc.reporting.labels import column_labels
 from copmc.reporting.paper import PaperTable
 from copmc.results.result import Result
 
@@ -44,7 +45,8 @@ def _column(fit: Any, level: float, digits: int) -> Cells:
     with np.errstate(over="ignore"):
         ratios = np.exp(summary)
     cells: Cells = {}
-    for name, row in zip(structure.covariates, ratios.to_numpy()[structure.beta], strict=True):
+    labels = column_labels(structure.covariates)
+    for name, row in zip(labels, ratios.to_numpy()[structure.beta], strict=True):
         cells[0, name] = _with_limits(row, digits)
     for name in summary.index:
         if name.startswith("cure[") and not name.endswith("Intercept]"):

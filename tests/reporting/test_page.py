@@ -3,6 +3,7 @@
 import re
 import shutil
 from base64 import b64decode
+from dataclasses import replace
 from html import unescape
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -111,6 +112,44 @@ def test_only_a_term_that_stands_alone_is_put_in_words(tmp_path):
     assert re.search("The coefficients of trt, risk, trt:risk are in the table", answer)
     assert "With eye = left against right" in answer
     assert re.search(r"more of age, the data leave open .* ratio 1\.00\d \(", answer)
+
+
+@pytest.mark.usefixtures("_no_plots")
+def test_the_words_name_columns_as_the_user_does(tmp_path):
+    data = EYES.rename(columns={"trt": "laser.on"})
+    fit = copmc.Model(data, **COLUMNS, covariates="C(laser.on) + log2(age)").fit()
+    sections = Page(fit, tmp_path).sections
+    assert "covariates laser.on (as categories) and log2(age)" in sections["Methods"]
+    ratio = np.exp(fit.params["beta[log2(age)]"])
+    assert re.search(f"For each doubling of age, .* ratio {ratio:.2f} ", sections["The answer"])
+    assert "\nlaser.on[T.1] " in fit.report()
+    assert copmc.table(fit).index[0] == "laser.on[T.1]"
+    assert "quick checks" not in sections["Estimates"]
+
+
+@pytest.mark.usefixtures("_no_plots")
+def test_an_interval_for_tau_that_says_nothing(tmp_path):
+    fit = copmc.Model(EYES, **COLUMNS).fit()
+    z, covariance = fit._estimate.z.copy(), fit._estimate.covariance.copy()
+    z[-1], covariance[-1, -1] = np.log(0.004), 900
+    fit._estimate = replace(fit._estimate, z=z, covariance=covariance)
+    assert re.search(r"tau +0\.001996 +<0\.0001 +1\.000\n", fit.report())
+    page = Page(fit, tmp_path)
+    assert "τ is 0.0020, too near 0 for a Wald interval" in page.sections["The answer"]
+    assert "profile" in page.failed["Interval for the dependence"]
+
+
+@pytest.mark.usefixtures("_no_plots")
+def test_a_narrower_robust_interval_is_no_comfort(tmp_path):
+    roles = COLUMNS | {"cluster": "center", "covariates": "treat + age"}
+    model = copmc.Model(copmc.datasets.cgd(), **roles)
+    fit, robust = model.fit(), model.fit(method="two-stage", variance="robust")
+    own, other = (each.confint().eval("upper - lower") for each in (fit, robust))
+    assert (other < own).filter(like="beta").tolist() == [True, False]
+    assert "For treat[T.rIFN-g], the robust interval is narrower" in fit.report()
+    treat, age = Page(fit, tmp_path).sections["The answer"].strip().splitlines()[:2]
+    assert "does not lift the doubt" in treat
+    assert "narrower" not in age
 
 
 @pytest.mark.usefixtures("_no_plots")

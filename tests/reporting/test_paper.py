@@ -2,14 +2,19 @@
 
 import csv
 import io
+import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import copmc
+from copmc.inference.proportional import Effect
+from copmc.reporting.plots import constancy
 from copmc.results.posterior import PosteriorFit
 from tests import examples
 
@@ -56,6 +61,20 @@ def test_labels_stay_text(fit, tmp_path):
     assert (tmp_path / "table.tex").read_text(encoding="utf-8") == table.to_latex()
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_the_latex_compiles(fit, tmp_path):
+    signs = "".join(map(chr, range(33, 127))) + " θ Δ μ µ ≤ ≥ − ∞ ≠ ≈ ± × ² é ß –"
+    copmc.table({signs: fit}).rename(index={"z": "[z]", "x": "*x"}).to_latex(tmp_path / "table.tex")
+    source = (
+        r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}\end{document}"
+    )
+    command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", source]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
+    if "booktabs.sty' not found" in done.stdout:
+        pytest.skip("booktabs is not installed")
+    assert done.returncode == 0, done.stdout
+
+
 def test_warns_and_refuses(fit):
     with pytest.warns(copmc.FitWarning, match="not comparable"):
         copmc.table([fit, examples.fit(examples.herds(seed=2))])
@@ -83,6 +102,22 @@ def test_plots_show_the_tables(fit):
     panels = fit.plot_proportional_hazards(ax=Figure().subplots()).figure.axes
     assert [panel.get_title("left") for panel in panels] == ["z", "x"]
     assert_allclose(panels[1].lines[1].get_ydata(), np.exp(fit.params["beta[x]"]))
+
+
+def test_a_rare_level_does_not_stretch_the_plot():
+    band = np.array([[0.0, 0.5, 9.0], [-1.0, -0.5, -20.0], [1.0, 1.5, 38.0]])
+    effects = {
+        "rare": Effect(np.arange(3.0), band, False),
+        "z": Effect(np.arange(3.0), band / 10, False),
+    }
+    schema, ax = examples.fit()._description.schema, Figure().subplots()
+    rare, usual = constancy.plot(
+        effects, pd.Series(0.0, list(effects)), schema, 0.95, ax
+    ).figure.axes
+    assert 100 < rare.get_ylim()[1] < 200
+    assert rare.get_title("left") == "rare (runs off the scale)"
+    assert usual.get_ylim()[1] > np.exp(3.8)
+    assert usual.get_title("left") == "z"
 
 
 def test_captions_give_the_numbers(fit):

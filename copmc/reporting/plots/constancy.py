@@ -11,9 +11,11 @@ from matplotlib.transforms import ScaledTranslation
 from copmc.data import Schema
 from copmc.errors import DataError
 from copmc.inference.proportional import Effect
+from copmc.reporting.labels import column_labels
 from copmc.reporting.plots import style
 
 MOST_PANELS = 12
+_REACH = np.log(100)  # From the fitted ratio. A rare level's band can span dozens of powers of ten.
 
 
 def height_for(panels: int) -> float:
@@ -35,6 +37,7 @@ def plot(
     effects: Mapping[str, Effect], fitted: pd.Series, schema: Schema, level: float, ax: Axes | None
 ) -> Axes:
     panels = _panels(style.axes(ax, height_for(len(effects))), len(effects))
+    titles = dict(zip(effects, column_labels(effects), strict=True))
     for panel, (name, (times, logs, steps)) in zip(panels, effects.items(), strict=True):
         values, constant = np.exp(logs.clip(-30, 30)), np.exp(np.clip(fitted[name], -30, 30))
         shade: dict[str, Any] = {"alpha": 0.18, "lw": 0, "step": "post" if steps else None}
@@ -44,11 +47,14 @@ def plot(
         (curve,) = panel.plot(times, values[0], color=style.BLUE, drawstyle=drawstyle, gid="effect")
         (line,) = panel.plot(times[[0, -1]], [constant] * 2, "--", color=style.RED, gid="constant")
         panel.axhline(1, color=style.GREY, linestyle=":", linewidth=1)
-        seen = np.log(np.append(values, [constant, 1.0]))
+        away = np.log(values / constant)
+        seen = np.append(np.log(constant) + np.append(away.clip(-_REACH, _REACH), 0.0), 0.0)
+        cut = bool(np.abs(away).max() > _REACH)
         room = 0.06 * np.ptp(seen) + 1e-9
         panel.set_ylim(np.exp(seen.min() - room), np.exp(seen.max() + room))
         style.log_ticks(panel.yaxis)
-        panel.set_title(style.label(name, 48), loc="left", fontsize="medium", **style.AS_TEXT)
+        title = style.label(titles[name], 48) + " (runs off the scale)" * cut
+        panel.set_title(title, loc="left", fontsize="medium", **style.AS_TEXT)
         panel.set_ylabel("Hazard ratio")
         panel.tick_params(labelbottom=panel is panels[-1])
     panels[-1].set_xlim(0, max(effect.times[-1] for effect in effects.values()) or 1.0)

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from copmc.reporting.formatting import number
+from copmc.reporting.labels import column_labels
 from copmc.reporting.plots import style
 
 _REACH = 14.0  # In logs. Whatever lies further out gets an arrow.
@@ -32,7 +33,8 @@ def plot(
     ax.set_xlim(np.exp(seen.min() - room), np.exp(seen.max() + room))
     ax.set_ylim(len(places) - 0.5, -0.5)
     style.log_ticks(ax.xaxis)
-    ax.set_yticks(places, [style.label(name) for name in effects.index], **style.AS_TEXT)
+    labels = column_labels(effects.index)
+    ax.set_yticks(places, [style.label(name) for name in labels], **style.AS_TEXT)
     with np.errstate(over="ignore"):
         texts = [_figures(*row) for row in np.exp(logs).T]
     side = ax.secondary_yaxis("right")
