@@ -50,6 +50,7 @@ def test_stored_notebook_is_a_clean_run(path):
     for text in texts:
         assert not ABSOLUTE_PATH.search(text)
         assert not PROGRESS.search(text)
+        assert set(re.findall(r"^(\w+Warning):", text, re.MULTILINE)) <= {"FitWarning"}
 
 
 @pytest.mark.parametrize("path", [runnable(path) for path in NOTEBOOKS], ids=lambda path: path.stem)
