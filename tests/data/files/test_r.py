@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -64,6 +65,9 @@ def test_what_r_itself_saves(tmp_path):
         frame = read(tmp_path / name)
         assert frame.astype(object).where(frame.notna(), None).to_dict("list") == expected, name
         assert frame.f.cat.categories.tolist() == ["z", "m", "a"]
+    # Why the reader is our own: the library gives up on the workspace, data frame and all.
+    with warnings.catch_warnings(action="ignore"), pytest.raises((NotImplementedError, ValueError)):
+        rdata.read_rda(tmp_path / "old.RData")
 
 
 @pytest.mark.parametrize("file_format", ["xdr", "ascii"])
