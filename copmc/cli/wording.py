@@ -16,6 +16,7 @@ _CALL = re.compile(r'(?<![\w.])fit\(((?:\w+="[\w-]+"(?:, )?)+)\)')
 _LISTED = {"copula": "copulas", "margin": "margins", "frailty": "frailties"}
 _PHRASES = {
     'confint(method="bootstrap") or ': "",
+    'confint(method="profile") or ': "",
     "Choose the others with parameters=, or use": "Use",
     'method="bootstrap"': "--intervals bootstrap",
     'effect_cuts={"trt": [12, 36]}': "--effect-cuts trt=12,36",

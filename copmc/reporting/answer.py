@@ -148,7 +148,7 @@ def _effect(account: Account, k: int, who: str) -> str:
             robust = np.exp(row[["estimate", "lower", "upper"]].to_numpy()[0])
         beside = f" The robust {safer.method} estimate is {_with_limits(*robust)}."
         if narrower(row, pd.DataFrame([ends], [name], ["lower", "upper"])).any():
-            beside += " Its interval is narrower, which does not lift the doubt."
+            beside += " Its interval is narrower, which is no reason to prefer it."
         unclear |= robust[1] <= 1 <= robust[2]
     if unclear:
         return f"{who}, the data leave open whether {what} {less} or {more}: {numbers}.{beside}"

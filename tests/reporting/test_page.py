@@ -148,7 +148,7 @@ def test_a_narrower_robust_interval_is_no_comfort(tmp_path):
     assert (other < own).filter(like="beta").tolist() == [True, False]
     assert "For treat[T.rIFN-g], the robust interval is narrower" in fit.report()
     treat, age = Page(fit, tmp_path).sections["The answer"].strip().splitlines()[:2]
-    assert "does not lift the doubt" in treat
+    assert "no reason to prefer it" in treat
     assert "narrower" not in age
 
 

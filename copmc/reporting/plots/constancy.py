@@ -58,8 +58,7 @@ def plot(
         panel.set_ylabel("Hazard ratio")
         panel.tick_params(labelbottom=panel is panels[-1])
     panels[-1].set_xlim(0, max(effect.times[-1] for effect in effects.values()) or 1.0)
-    unit = f" ({schema.time_unit})" if schema.time_unit else ""
-    panels[-1].set_xlabel(style.label(schema.time) + unit, **style.AS_TEXT)
+    style.time_label(panels[-1], schema)
     entries = [(curve, "Over time"), (band, f"{style.percent(level)} band"), (line, "Fitted")]
     # Above the first title, since no part of a panel is sure to be free.
     above = panels[0].transAxes + ScaledTranslation(0, 0.22, panels[0].figure.dpi_scale_trans)
