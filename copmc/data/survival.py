@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,8 @@ _PER_SUBJECT = (
     *("within", "lower", "since", "written", "cure_design"),
 )
 _PER_CLUSTER = ("weight", "cluster_labels", "dependence_design", "sampling")
+
+type _Places = Integers | slice
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +48,9 @@ class Level:
     groups: Groups  # Of subjects.
     labels: NDArray
 
-    def select(self, subjects: Integers) -> "Level":
+    def select(self, subjects: _Places) -> "Level":
         """The groups of these subjects, who come in whole groups."""
-        chosen = self.groups.codes[subjects[self.groups.position[subjects] == 0]]
+        chosen = self.groups.codes[subjects][self.groups.position[subjects] == 0]
         return Level(Groups(self.groups.sizes[chosen]), self.labels[chosen])
 
 
@@ -134,7 +137,11 @@ class SurvivalData:
         starts = np.flatnonzero(np.diff(self.clusters.first // subjects)) + 1
         if not len(starts):
             return [self]
-        return [self.select(run) for run in np.split(np.arange(len(self.clusters)), starts)]
+        return [self.run(*ends) for ends in pairwise([0, *starts.tolist(), len(self.clusters)])]
+
+    def run(self, start: int, stop: int) -> "SurvivalData":
+        """The clusters from `start` up to `stop`. Their arrays are views of these."""
+        return self._part(slice(start, stop))
 
     def with_outcomes(
         self, time: Floats, event: Booleans, lower: Floats | None = None
@@ -169,7 +176,10 @@ class SurvivalData:
 
     def select(self, chosen: Integers) -> "SurvivalData":
         """The chosen clusters, in that order. Repeats are allowed."""
-        clusters, subjects = self.clusters.select(chosen)
+        return self._part(chosen)
+
+    def _part(self, chosen: _Places) -> "SurvivalData":
+        clusters, subjects = _select(self.clusters, chosen)
         return replace(
             self,
             clusters=clusters,
@@ -178,10 +188,10 @@ class SurvivalData:
             **self._of_clusters(chosen),
         )
 
-    def _of_subjects(self, subjects: Integers) -> dict[str, Any]:
+    def _of_subjects(self, subjects: _Places) -> dict[str, Any]:
         rows, episodes = subjects, self.episodes
         if episodes is not None:
-            groups, rows = episodes.subjects.select(subjects)
+            groups, rows = _select(episodes.subjects, subjects)
             episodes = Episodes(groups, episodes.start[rows], episodes.stop[rows], episodes.periods)
         return {
             **self._taken(_PER_SUBJECT, subjects),
@@ -189,9 +199,17 @@ class SurvivalData:
             "episodes": episodes,
         }
 
-    def _of_clusters(self, chosen: Integers) -> dict[str, Any]:
+    def _of_clusters(self, chosen: _Places) -> dict[str, Any]:
         return self._taken(_PER_CLUSTER, chosen)
 
-    def _taken(self, names: tuple[str, ...], chosen: Integers) -> dict[str, Any]:
+    def _taken(self, names: tuple[str, ...], chosen: _Places) -> dict[str, Any]:
         present = (name for name in names if getattr(self, name) is not None)
         return {name: getattr(self, name)[chosen] for name in present}
+
+
+def _select(groups: Groups, chosen: _Places) -> tuple[Groups, _Places]:
+    """The chosen groups, and the places of their items."""
+    if not isinstance(chosen, slice):
+        return groups.select(chosen)
+    items = slice(groups.first[chosen.start], groups.last[chosen.stop - 1] + 1)
+    return Groups(groups.sizes[chosen]), items

@@ -22,8 +22,9 @@ from copmc.likelihood.nesting import Nested
 from copmc.numerics.objective import Derivatives
 
 _ROUGH = 0.1  # In standard errors, for a fit that serves only as a start.
-_VERY_FEW = 15  # Clusters.
-_LARGE = 50  # Events in one cluster.
+_MORE_STARTS_BELOW = 15  # Clusters, with which second peaks are common in any family.
+_LASTING_RIPPLE_EVENTS = 50  # In one cluster, whose ripples even many others do not smooth away.
+_CHEAP_CLUSTERS, _CHEAP_SUBJECTS = 100, 5_000  # Below both, a nested climb costs little.
 _RIPPLES = np.append(np.arange(-3.0, 2.1, 0.125), [2.5, 3.0, 3.5, 4.0, 5.0])
 
 
@@ -85,7 +86,7 @@ class Peaks:
             self._ripples()
         for z, height in self._contained():
             # A nested likelihood is costly, and with many clusters a lower start leads back here.
-            if not estimator.structure.kind.levels or _few(estimator.data):
+            if not estimator.structure.kind.levels or _cheap(estimator.data):
                 self.climb(z)
             if height > self.ranked[0].last.value + 1e-6:
                 self.climb(z, from_edge=True)
@@ -95,7 +96,7 @@ class Peaks:
         """They run in the baseline's level too, and there even many clusters leave a few."""
         estimator, first, level = self.estimator, self.found[0], self.estimator.structure.level
         few = rippled(estimator.structure, [estimator.data])
-        if not few and estimator.data.events_per_cluster.max() < _LARGE:
+        if not few and estimator.data.events_per_cluster.max() < _LASTING_RIPPLE_EVENTS:
             return
         for value, shift in zip(_RIPPLES[:: 1 if few else 5], cycle([0.0, 0.2, -0.2])):
             self.climb(moved(estimator, (first.staged or first).z + shift * level, [value]))
@@ -155,12 +156,12 @@ def _other_starts(estimator: Estimator, z: Floats) -> Sequence[Sequence[float]]:
     if estimator.method == "two-stage" and not structure.dependence:
         return ()  # The scan has seen all of that likelihood.
     starts = structure.copula.other_starts
-    if len(data.clusters) < _VERY_FEW:
+    if len(data.clusters) < _MORE_STARTS_BELOW:
         # A boundary holds a search that comes near it, so more of them are needed.
         between = [(-1.0,), (0.0,), (3.0,)] if structure.fixed(z).any() else []
         return ((-3.0,), *(starts or [(1.5,)]), *between)
     return starts
 
 
-def _few(data: SurvivalData) -> bool:
-    return len(data.clusters) < 100 and len(data.time) < 5_000
+def _cheap(data: SurvivalData) -> bool:
+    return len(data.clusters) < _CHEAP_CLUSTERS and len(data.time) < _CHEAP_SUBJECTS

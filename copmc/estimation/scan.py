@@ -1,6 +1,7 @@
 """A coarse scan of the dependence with the margins held fixed, to start a search near each peak."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,12 @@ _GRID = np.array([-6.5, -4.0, -2.4, -1.0, 0.4, 2.0])
 _FINE = np.concatenate([[-6.5, -5.0, -4.0], np.arange(-3.2, 3.1, 0.16)])
 _FAR = 5.0  # For the families whose far end is a valid estimate.
 _FLAT = 1e-7
-_BLOCKS = 2  # A sample of this many serves, as only starts are wanted.
+# Ripples come from a cluster with this many events, and this many clusters even them out.
+_RIPPLING_EVENTS, _EVENING_CLUSTERS = 10, 50
+# Only starts are wanted, so a sample serves. It is taken from several places in the data.
+_SAMPLE_SUBJECTS, _SAMPLE_CLUSTERS, _SAMPLE_PLACES = 16_000, 100, 4
+
+type _Part = tuple[Likelihood, Readings, Floats]  # With its clusters' weights.
 
 
 def rippled(structure: Structure, blocks: list[SurvivalData]) -> bool:
@@ -25,9 +31,9 @@ def rippled(structure: Structure, blocks: list[SurvivalData]) -> bool:
     A large cluster's mixing variable is nearly known. If it must be a whole number, that cluster's
     term rises and falls with the parameters. Many clusters even most of that out.
     """
-    if not structure.copula.discrete or sum(len(data.clusters) for data in blocks) >= 50:
+    if not structure.copula.discrete or sum(len(b.clusters) for b in blocks) >= _EVENING_CLUSTERS:
         return False
-    return any(data.events_per_cluster.max() >= 10 for data in blocks)
+    return any(data.events_per_cluster.max() >= _RIPPLING_EVENTS for data in blocks)
 
 
 def scan(blocks: list[tuple[Likelihood, Readings]], weight: Floats) -> list[Floats]:
@@ -37,31 +43,65 @@ def scan(blocks: list[tuple[Likelihood, Readings]], weight: Floats) -> list[Floa
     grid = _FINE if rippled(structure, [block.data for block, _ in blocks]) else _GRID
     grid = np.append(grid, [_FAR] * (parameters[0].at_high is not None))
     grid = grid[grid < parameters[0].limit]
-    points = [structure.alike([eta]) for eta in grid]
-    ends = np.cumsum([len(block.data.weight) for block, _ in blocks])
+    weights = np.split(weight, np.cumsum([len(block.data.weight) for block, _ in blocks])[:-1])
+    whole = [(*pair, own) for pair, own in zip(blocks, weights, strict=True)]
 
-    def total(chosen: Iterable[int]) -> Floats:
-        heights = np.zeros(len(grid))
-        for k in chosen:
-            block, log_H = blocks[k]
-            own = weight[ends[k] - len(block.data.weight) : ends[k]]
-            with np.errstate(all="ignore"):
-                heights += [block.given_margins(point, log_H) @ own for point in points]
-        return heights
-
-    heights = total(np.unique(np.linspace(0, len(blocks) - 1, _BLOCKS).astype(int)))
-    if not np.isfinite(heights).all():
-        return [structure.alike([])]
-    if np.ptp(heights) < _FLAT and np.ptp(heights := total(range(len(blocks)))) < _FLAT:
+    # A sample may hold nothing that bears on the dependence.
+    for parts in (list(_sample(whole)), whole):
+        height = partial(_height, parts)
+        heights = np.array([height(eta) for eta in grid])
+        if not np.isfinite(heights).all():
+            return [structure.alike([])]
+        if np.ptp(heights) >= _FLAT:
+            break
+    else:
         raise FlatLikelihoodError.of(plain(parameters[0].name))
+
+    def top(k: int) -> float:
+        if not 0 < k < len(grid) - 1:
+            return grid[k]
+        points, values = grid[k - 1 : k + 2], heights[k - 1 : k + 2]
+        guess = _vertex(points, values)
+        # One more height, which costs far less than the Newton step that it saves.
+        guess = guess if abs(guess - grid[k]) > 0.02 else grid[k] + 0.02
+        order = np.argsort(points := np.append(points, guess))
+        points, values = points[order], np.append(values, height(guess))[order]
+        first = int(values[2] > values[1])
+        return _vertex(points[first : first + 3], values[first : first + 3])
+
     padded = np.pad(heights, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
-    return [structure.alike([_top(grid, heights, k)]) for k in peaks[np.argsort(-heights[peaks])]]
+    return [structure.alike([top(k)]) for k in peaks[np.argsort(-heights[peaks])]]
 
 
-def _top(grid: Floats, heights: Floats, k: int) -> float:
-    """The vertex of the parabola through a peak and its neighbours."""
-    if not 0 < k < len(grid) - 1:
-        return grid[k]
-    left, right = np.diff(heights[k - 1 : k + 2]) / np.diff(grid[k - 1 : k + 2])
-    return (grid[k - 1] + grid[k] + (grid[k + 1] - grid[k - 1]) * left / (left - right)) / 2
+def _sample(whole: list[_Part]) -> Iterator[_Part]:
+    """The first clusters of some blocks."""
+    places = np.unique(np.linspace(0, len(whole) - 1, _SAMPLE_PLACES).astype(int))
+    for block, log_H, weight in (whole[k] for k in places):
+        count = int(np.searchsorted(block.data.clusters.first, _SAMPLE_SUBJECTS // len(places)))
+        if (count := max(count, _SAMPLE_CLUSTERS // len(places))) >= len(weight):
+            yield block, log_H, weight
+        else:
+            data = block.data.run(0, count)
+            own = (None if values is None else values[: len(data.time)] for values in log_H)
+            yield Likelihood(block.structure, data), Readings(*own), weight[:count]
+
+
+def _height(parts: list[_Part], eta: float) -> float:
+    point = parts[0][0].structure.alike([eta])
+    with np.errstate(all="ignore"):
+        return sum(block.given_margins(point, log_H) @ weight for block, log_H, weight in parts)
+
+
+def _vertex(eta: Floats, heights: Floats) -> float:
+    """The top of a + b log x − c x, with x = 1 + exp η, through a peak and its two neighbours.
+
+    Like the log-likelihood, that curve levels off towards independence and plunges on the other
+    side. A parabola in η would put the top too low by about 0.6.
+    """
+    x = 1 + np.exp(eta)
+    with np.errstate(all="ignore"):
+        slopes, logs = np.diff(heights) / np.diff(x), np.diff(np.log(x)) / np.diff(x)
+        b = (slopes[0] - slopes[1]) / (logs[0] - logs[1])
+        top = np.log(b / (b * logs[0] - slopes[0]) - 1)
+    return float(top if eta[0] < top < eta[2] else eta[1])

@@ -8,12 +8,11 @@ import pytensor.tensor as pt
 
 from copmc.arrays import Booleans, Floats
 from copmc.autodiff import Value, dot, elementwise
+from copmc.data.ties import DOUBLE
 from copmc.errors import DataError, whole_number
 from copmc.margins.base import Features, Margin, increasing_times, weighted_quantiles
 from copmc.margins.visits import separable, typical_times
 from copmc.parameters import Parameter
-
-_ROUND_OFF = 1e-9  # A time this close to a cut is on it.
 
 
 class PiecewiseExponential(Margin):
@@ -43,7 +42,7 @@ class PiecewiseExponential(Margin):
     def adapt(self, time: Floats, event: Booleans, weight: Floats) -> Self:
         margin = super().adapt(time, event, weight)
         if self.cuts is not None:
-            return margin._keeping(self.knots < time.max() * (1 - _ROUND_OFF))
+            return margin._keeping(self.knots < time.max() * (1 - DOUBLE))
         if not event.any():
             return margin
         levels = np.arange(1, self.pieces) / self.pieces
@@ -95,7 +94,8 @@ class PiecewiseExponential(Margin):
     def features(self, time: Floats) -> Features:
         starts = np.append(0.0, self.knots)[:, None]
         exposure = np.clip(time - starts, 0, np.diff(starts, axis=0, append=np.inf)) / self.unit
-        return exposure, np.searchsorted(self.knots * (1 - _ROUND_OFF), time, "right")
+        # A time within round-off of a cut is on it.
+        return exposure, np.searchsorted(self.knots * (1 - DOUBLE), time, "right")
 
     def log_cumulative_hazard(self, z: Value, features: Features, linear: Value) -> Value:
         return elementwise(_log_plus, dot(elementwise(pt.exp, z), features[0]), linear)

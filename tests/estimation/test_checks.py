@@ -61,7 +61,8 @@ def test_the_margin_statistic_is_chi_squared():
     found = []
     for seed in range(60):
         origin = fit(herds(clusters=80, seed=seed), "two-stage", copula="independence")._origin
-        found.append(shape_statistic(origin.estimator, origin.solution.z, True)[0])
+        stage = origin.estimator.marginal_stage(origin.solution)
+        found.append(shape_statistic(origin.estimator, origin.solution.z, stage, True)[0])
     assert stats.kstest(found, stats.chi2(2).cdf).pvalue > 0.001
 
 

@@ -12,7 +12,7 @@ from copmc.estimation import Estimator, Solution, estimator_for
 from copmc.estimation.checks.record import Check
 from copmc.estimation.checks.shape import shape_statistic
 from copmc.estimation.cox_joint import OneStageCox
-from copmc.estimation.estimator import inverse_information
+from copmc.estimation.estimator import Stage, inverse_information
 from copmc.estimation.peaks import Peaks
 from copmc.estimation.reported import estimates
 from copmc.estimation.shares import design_shares
@@ -68,9 +68,15 @@ class _Checks:
         self.regular = estimator.penalty is None and len(data.clusters) > 2
 
     @cached_property
+    def first_stage(self) -> Stage:
+        """The first of two stages, or else the only one."""
+        if self.staged is None:
+            return self.estimator.stages(self.solution)[0]
+        return self.estimator.marginal_stage(self.staged)
+
+    @cached_property
     def first_influence(self) -> Floats:
-        assert self.staged is not None
-        stage = self.estimator.marginal_stage(self.staged)
+        stage = self.first_stage
         return (stage.inverse @ stage.scores)[self.structure.marginal]
 
     @cached_property
@@ -139,7 +145,8 @@ class _Checks:
         flexible = not margin.parametric or isinstance(margin, Spline) or margin.size >= 10
         if flexible or not (staged or self.regular) or self.structure.size > 300:
             return None
-        statistic, df = shape_statistic(self.estimator, (staged or self.solution).z, bool(staged))
+        z = (staged or self.solution).z
+        statistic, df = shape_statistic(self.estimator, z, self.first_stage, bool(staged))
         cox = self.data.lower is None and not isinstance(margin, Cure)
         remedy = 'margin="spline"' + ' or margin="cox"' * cox
         doubt = (
