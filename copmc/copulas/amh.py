@@ -10,7 +10,7 @@ from copmc.autodiff import elementwise
 from copmc.autodiff.logspace import log_expm1_exp, log_softplus, logaddexp
 from copmc.copulas.base import INDEPENDENCE, Copula
 from copmc.numerics.draws import log_geometric
-from copmc.numerics.stirling import MAX_EVENTS, log_stirling_polynomial
+from copmc.numerics.stirling import log_stirling_polynomial
 from copmc.parameters import EDGE, Parameter
 
 
@@ -27,7 +27,6 @@ class AMH(Copula):
             at_high="the dependence is at least this copula's greatest, a Kendall's tau of 1/3",
         ),
     )
-    max_events = MAX_EVENTS
     discrete = True
     other_starts = ((3.0,), (8.0,))  # The likelihood can rise again towards the far end.
 

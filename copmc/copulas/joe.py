@@ -10,7 +10,7 @@ from copmc.autodiff import elementwise
 from copmc.autodiff.logspace import log1m_exp_exp, log_expm1_exp, log_softplus, reflect
 from copmc.copulas.base import INDEPENDENCE, Copula
 from copmc.numerics.draws import log_gamma, log_geometric
-from copmc.numerics.stirling import MAX_EVENTS, log_stirling_polynomial
+from copmc.numerics.stirling import log_stirling_polynomial
 from copmc.parameters import Parameter
 
 
@@ -19,7 +19,6 @@ class Joe(Copula):
 
     name = "joe"
     parameters = (Parameter("theta", low=1.0, start=-0.7, limit=8.0, at_low=INDEPENDENCE),)
-    max_events = MAX_EVENTS
     discrete = True
     finite_mean = False
 

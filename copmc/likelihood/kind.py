@@ -126,6 +126,10 @@ class Kind:
         """The kind with one level, and its `eta`, that joins the subjects of a level's groups."""
         return self, list(eta)
 
+    def fewer_levels(self, data: SurvivalData) -> list[tuple["Kind", SurvivalData]]:
+        """For each level, the likelihood with its increment at the floor, at far less cost."""
+        return []
+
     def _shared(
         self, eta: Sequence[Value], log_H: Readings, data: SurvivalData, groups: Groups
     ) -> tuple[Value, Value, Shared]:
@@ -173,7 +177,7 @@ class Kind:
             raise DataError(
                 f'Cluster "{plain(data.cluster_labels[events.argmax()])}" has {events.max():,} '
                 f'events, and copula="{copula.name}" handles at most {copula.max_events:,} in one '
-                "cluster. Clayton, Gumbel, the PVF and the log-normal have no such limit."
+                "cluster. Choose a family without such a limit, such as Clayton, Gumbel or the PVF."
             )
 
     def check_margin(self, prepared: Prepared, margin: Margin) -> None:

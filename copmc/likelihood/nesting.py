@@ -114,8 +114,10 @@ class Nested(Kind):
     def at_level(self, eta: Sequence[Floats], level: int) -> tuple[Kind, list[Floats]]:
         return Kind(self.copula), [self.reported(eta)[level]]
 
+    def fewer_levels(self, data: SurvivalData) -> list[tuple[Kind, SurvivalData]]:
+        return [self.without(level, data) for level in range(len(self.columns))]
+
     def without(self, level: int, data: SurvivalData) -> tuple[Kind, SurvivalData]:
-        """The same likelihood as with that level's increment at its floor, at far less cost."""
         columns = self.columns[:level] + self.columns[level + 1 :]
         kind = replace(self, columns=columns) if len(columns) > 1 else Kind(self.copula)
         if level:

@@ -10,9 +10,10 @@ import numpy as np
 
 from copmc.arrays import Floats, Groups, Integers
 from copmc.autodiff import Kernel
+from copmc.numerics.mixing_sum import log_mixing_sum
 from copmc.numerics.polynomial import log_polynomial
 
-MAX_EVENTS = 10_000  # The triangle costs d² operations, once in a process.
+LARGEST_DEGREE = 100  # The triangle is quadratic. Above this, the mixing law's own sum takes over.
 
 _log_rows: dict[int, Floats] = {1: np.zeros(1)}
 
@@ -38,7 +39,12 @@ def _coefficients(degrees: Integers, epsilon: float) -> Floats:
 
 
 def _log_stirling_polynomial(d: Floats, log_y: Floats, epsilon: Floats, order: int) -> Floats:
-    return log_polynomial(_coefficients, d, log_y, epsilon, order)
+    large = d > LARGEST_DEGREE
+    result = log_polynomial(_coefficients, np.where(large, 0, d), log_y, epsilon, order)
+    if large.any():
+        own = epsilon[large] if len(epsilon) > 1 else epsilon
+        result[:, large] = log_mixing_sum(d[large], log_y[large], own)
+    return result
 
 
 log_stirling_polynomial = Kernel(_log_stirling_polynomial, constants=1, variables=2)

@@ -194,7 +194,7 @@ def test_accelerated_margins_refuse_changing_covariates():
 def test_a_family_states_its_limit_on_events():
     data = pd.DataFrame({"cluster": [1] * 10_001 + [2], "time": np.arange(1.0, 10_003), "event": 1})
     with pytest.raises(copmc.DataError, match="at most 10,000"):
-        model(data, covariates=None, copula="frank")
+        model(data, covariates=None, copula="bb1")
 
 
 @pytest.mark.parametrize(
