@@ -6,7 +6,7 @@ import pandas as pd
 
 from copmc.datasets.download import insemination
 
-__all__ = ["cgd", "insemination", "kidney", "rats", "retinopathy"]
+__all__ = ["cgd", "insemination", "kidney", "pbc_signs", "rats", "retinopathy"]
 
 
 def retinopathy() -> pd.DataFrame:
@@ -46,6 +46,17 @@ def cgd() -> pd.DataFrame:
     From Fleming and Harrington (1991), through R's survival package.
     """
     return _shipped("cgd")
+
+
+def pbc_signs() -> pd.DataFrame:
+    """Days to the first of each of three signs of liver disease, found at visits of 277 patients.
+
+    Columns: `id` (the cluster), `sign` (ascites, hepato for an enlarged liver, or spiders in the
+    skin), `trt` (1 D-penicillamine, 0 placebo), `bili` (bilirubin at entry, mg/dl), `lower` and
+    `upper`, which is missing if the sign was never found. Signs present at entry have no row.
+    From Murtaugh et al. (1994), through `pbcseq` in R's survival package.
+    """
+    return _shipped("pbc_signs")
 
 
 def _shipped(name: str) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import rdata
 
-from copmc import datasets
+from copmc import Model, datasets
 from copmc.datasets import download
 from copmc.errors import DataError
 from tests.shared import SHARED, needs_shared
@@ -46,6 +46,15 @@ def test_rows_clusters_and_events(name, cluster, counts):
     frame = getattr(datasets, name)()
     assert (len(frame), frame[cluster].nunique(), frame.status.sum()) == counts
     assert frame.time.min() > 0
+
+
+def test_the_signs_give_the_likelihood_of_survreg():
+    """From survreg(Surv(lower, upper, type = "interval2") ~ trt + log2(bili) + sign)."""
+    signs = datasets.pbc_signs()
+    assert (len(signs), signs.id.nunique(), signs.upper.count()) == (621, 277, 273)
+    roles = {"lower": "lower", "upper": "upper", "cluster": "id", "copula": "independence"}
+    fit = Model(signs, **roles, covariates="trt + log2(bili) + sign").fit()
+    assert fit.log_likelihood == pytest.approx(-828.38923, abs=1e-5)
 
 
 @needs_shared
