@@ -35,6 +35,8 @@ def assert_resampling_is_the_same(**where):
     assert_frame_equal(there.cov, here.cov, check_exact=True)
     options = {"method": "bootstrap", "resamples": 39, "random_seed": 2}
     assert_frame_equal(here.confint(**options, **where), here.confint(**options), check_exact=True)
+    scores = [model.cross_validate(1, 2, random_seed=3, **options) for options in ({}, where)]
+    assert_frame_equal(*scores, check_exact=True)
 
 
 def test_two_processes(tmp_path, serial):
