@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 from copmc.arrays import Floats
 from copmc.data.survival import SurvivalData
 
+_BLOCK = 2**14  # Subjects at a time, which stay in the processor's cache.
+
 
 def fingerprint(data: SurvivalData) -> str:
     """The same for any order of the rows. It is stored with fits, so it must never change."""
     if data.since is not None:
         data = _uncut(data, data.since)
-    total = np.zeros(len(data.time), dtype=np.uint64)
-    entry = 0.0 * data.time if data.entry is None else data.entry
+    entry = np.broadcast_to(0.0, len(data.time)) if data.entry is None else data.entry
     # As written, so that the digest does not depend on the rule for round-off.
     time, entry = (data.time, entry) if data.written is None else data.written.T
     columns = [time, data.event, entry, data.subject_weight]
@@ -23,9 +24,14 @@ def fingerprint(data: SurvivalData) -> str:
         if extra is not None and (extra is not data.since or extra.any()):
             each = data.clusters.spread(extra) if extra is data.sampling else extra
             columns += [np.full(len(time), mark), each]
-    for column in columns:
-        total = _mix(total ^ (np.asarray(column, dtype=float) + 0.0).view(np.uint64))
-    return f"{int(total.sum()):016x}"
+    digest = 0
+    for first in range(0, len(time), _BLOCK):
+        total = np.zeros(min(_BLOCK, len(time) - first), dtype=np.uint64)
+        for column in columns:
+            total ^= np.add(column[first : first + _BLOCK], 0.0, dtype=float).view(np.uint64)
+            _mix(total)
+        digest += int(total.sum())
+    return f"{digest % 2**64:016x}"
 
 
 def _uncut(data: SurvivalData, since: Floats) -> SurvivalData:
@@ -37,9 +43,11 @@ def _uncut(data: SurvivalData, since: Floats) -> SurvivalData:
     return replace(whole, written=written)
 
 
-def _mix(x: NDArray[np.uint64]) -> NDArray[np.uint64]:
-    """The SplitMix64 step."""
-    x = x + np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return x ^ (x >> np.uint64(31))
+def _mix(x: NDArray[np.uint64]) -> None:
+    """The SplitMix64 step, in place."""
+    x += np.uint64(0x9E3779B97F4A7C15)
+    x ^= x >> np.uint64(30)
+    x *= np.uint64(0xBF58476D1CE4E5B9)
+    x ^= x >> np.uint64(27)
+    x *= np.uint64(0x94D049BB133111EB)
+    x ^= x >> np.uint64(31)

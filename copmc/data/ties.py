@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from copmc.arrays import Floats
+from copmc.arrays import Floats, Groups
 
 # All are relative, so that the unit of time does not matter and tiny times stay apart.
 # A day computed from two calendar years is out by 1e-10 of itself.
@@ -20,18 +20,24 @@ def tolerance(*columns: Floats) -> float:
 
 def tie(times: Floats) -> Floats:
     """Each run of nearly equal times as its smallest. If there is none, `times` itself."""
-    values, close = np.unique(times), tolerance(times)
+    values, close = np.sort(times), tolerance(times)
     gaps = np.diff(values)
     # Whole numbers are exact, however large.
-    joined = (gaps <= close * values[:-1]) & (gaps < 1)
-    if not joined.any():
+    joined = np.flatnonzero((gaps <= close * values[:-1]) & (gaps > 0) & (gaps < 1))
+    if not len(joined):
         return times
-    run = np.append(0, np.cumsum(~joined))
-    first, last = values[np.append(True, ~joined)][run], values[np.append(~joined, True)][run]
+    below, above = values[joined], values[joined + 1]
+    runs = Groups.from_codes(np.cumsum(np.append(False, below[1:] != above[:-1])))
+    first, last = runs.spread(below[runs.first]), runs.spread(above[runs.last])
     # A longer chain of small steps is a finely measured scale, not one time.
-    moved = (values > first) & (last - first <= 2 * close * first)
-    position = pd.Index(values[moved]).get_indexer(pd.Index(times))
-    return np.where(position < 0, times, np.append(first[moved], 0.0)[position])
+    moved = last - first <= 2 * close * first
+    # Few times move, and their last bits rule out nearly all others faster than a look-up does.
+    tied, possible = times.copy(), np.zeros(2**16, bool)
+    possible[above[moved].view(np.uint16)[::4]] = True
+    rows = np.flatnonzero(possible[tied.view(np.uint16)[::4]])
+    position = pd.Index(above[moved]).get_indexer(pd.Index(times[rows]))
+    tied[rows[position >= 0]] = first[moved][position[position >= 0]]
+    return tied
 
 
 def snap(times: Floats, known: Floats) -> Floats:

@@ -14,8 +14,9 @@ from copmc.errors import ConvergenceError
 from copmc.estimation.estimator import Solution, Stage, differenced
 from copmc.estimation.joint import Joint
 from copmc.estimation.jumps import Jumps
-from copmc.estimation.partial_likelihood import PartialLikelihood, Ties
+from copmc.estimation.partial_likelihood import PartialLikelihood
 from copmc.estimation.semiparametric import CoxMargins
+from copmc.estimation.ties import Ties
 from copmc.numerics.objective import Derivatives
 
 

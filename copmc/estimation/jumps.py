@@ -18,8 +18,8 @@ import numpy as np
 from copmc.arrays import Floats
 from copmc.autodiff import Tape
 from copmc.autodiff.tape import Node, replay
-from copmc.estimation.partial_likelihood import Ties
 from copmc.estimation.semiparametric import CoxMargins
+from copmc.estimation.ties import Ties
 from copmc.likelihood.kind import Readings
 from copmc.margins.cox import LOG_ZERO
 from copmc.numerics import conjugate

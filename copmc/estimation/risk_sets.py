@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from copmc.arrays import Floats, Integers
+from copmc.arrays import Booleans, Floats, Integers
 from copmc.data.survival import SurvivalData
 
 
@@ -23,38 +23,51 @@ class RiskSets:
         if episodes is not None:
             ends = np.zeros(len(stop), dtype=bool)
             ends[episodes.subjects.last] = data.event
-        order = np.argsort(stop)
+        order, stop, ends = _in_time(stop, ends)
+        sizes = np.bincount(stratum, minlength=strata) if strata > 1 else np.array([len(stop)])
         if strata > 1:
-            order = order[np.argsort(stratum[order].astype(np.int16), kind="stable")]
-        self.order, stop, ends = order, stop[order], ends[order]
+            grouped = np.argsort(stratum[order].astype(np.int16), kind="stable")
+            order, stop, ends = order[grouped], stop[grouped], ends[grouped]
+        self.order, self.ends = order, ends
         self.events = np.flatnonzero(ends)  # The rows that end in an event.
+        bounds = np.append(0, sizes.cumsum())
+        self._rows = [slice(*pair) for pair in pairwise(bounds.tolist())]
 
-        self.leave, self.enter = np.empty((2, len(stop)), dtype=np.intp)
+        opens = np.append(True, stop[1:] != stop[:-1])
+        opens[bounds[:-1][sizes > 0]] = True
+        opens &= ends
+        first = np.flatnonzero(opens)
+        before = first.searchsorted(bounds)
+        self.times: list[Floats] = np.split(stop[first], before[1:-1])
+        self.follow_up: list[float] = list(stop[bounds[1:] - 1])
+        offsets = before + np.arange(strata + 1)
+        self.strata = [slice(*pair) for pair in pairwise(offsets.tolist())]
+        self.size = int(offsets[-1])
+        self.first = np.insert(first, before[:-1], bounds[:-1])  # Each slot's first row.
+        self.enter, self.leave = offsets[:-1].repeat(sizes), opens.astype(np.intp)
+        self.leave.cumsum(out=self.leave)
+        if strata > 1:
+            self.leave += np.arange(strata).repeat(sizes)
+        self.event_slot = self.leave[self.events]
+
         start = data.since if episodes is None else episodes.start
         self.delayed = start is not None or data.entry is not None
-        self._begin = np.empty(len(stop), dtype=np.intp) if data.entry is not None else None
-        entry = None if data.entry is None else data.per_row(data.entry)
-        self.times: list[Floats] = []
-        self.follow_up: list[float] = []
-        offsets = [0]
-        for first, last in pairwise([0, *np.bincount(stratum, minlength=strata).cumsum()]):
-            rows = slice(first, last)
-            times = stop[rows][ends[rows]]
-            times = times[np.diff(times, prepend=-1.0) > 0]
-            self.leave[rows] = offsets[-1] + np.searchsorted(times, stop[rows], "right")
-            self.enter[rows] = offsets[-1]
-            if start is not None:
-                self.enter[rows] += _passed(times, start[order[rows]])
-            if self._begin is not None and entry is not None:
-                self._begin[rows] = self.enter[rows]
-                entered = offsets[-1] + _passed(times, entry[order[rows]])
-                self.enter[rows] = np.clip(entered, self.enter[rows], self.leave[rows])
-            self.times.append(times)
-            self.follow_up.append(stop[last - 1])
-            offsets.append(offsets[-1] + len(times) + 1)
-        self.strata = [slice(*pair) for pair in pairwise(offsets)]
-        self.size = offsets[-1]
-        self.event_slot = self.leave[self.events]
+        self._begin: Integers | None = None
+        if start is not None:
+            self.enter = self._passed(start)
+        if data.entry is not None:
+            entered, self._begin = self._passed(data.per_row(data.entry)), self.enter
+            self.enter = np.clip(entered, self.enter, self.leave)
+
+    def _passed(self, start: Floats) -> Integers:
+        """Each row's last slot that is over at the start. Who starts at 0 is at risk at 0."""
+        start, parts = start[self.order], zip(self.strata, self.times, self._rows, strict=True)
+        return np.concatenate(
+            [
+                slots.start + times.searchsorted(start[rows], "right") * (start[rows] > 0)
+                for slots, times, rows in parts
+            ]
+        )
 
     def before_entry(self) -> "RiskSets | None":
         """The same slots, for the part of each row that comes before a delayed entry."""
@@ -73,9 +86,17 @@ class RiskSets:
             totals[stratum] = totals[stratum][::-1].cumsum()[::-1]
         return totals
 
+    def remaining(self, values: Floats) -> Floats:
+        """For each row, the total of it and of the later rows of its stratum."""
+        totals = np.empty(len(values))
+        for rows in self._rows:
+            values[rows][::-1].cumsum(out=totals[rows][::-1])
+        return totals
+
     def failing(self, values: Floats) -> Floats:
         """For each slot, the total of the rows that end in an event there."""
-        return np.bincount(self.event_slot, values[self.events], self.size).astype(float)
+        totals = np.bincount(self.event_slot, values[self.events], self.size)
+        return totals.astype(float, copy=False)
 
     def running(self, values: Floats) -> Floats:
         """Running totals over each stratum's slots."""
@@ -83,15 +104,28 @@ class RiskSets:
             return values.cumsum(axis=-1)
         return np.concatenate([values[..., part].cumsum(axis=-1) for part in self.strata], axis=-1)
 
-    def while_at_risk(self, values: Floats, spared: Floats | None = None) -> Floats:
-        """For each row, the total of its slots, less `spared` at the slot of its own event."""
+    def while_at_risk(self, values: Floats) -> Floats:
+        """For each row, the total of its slots."""
         totals = self.running(values)
-        rows = totals[self.leave] - totals[self.enter] if self.delayed else totals[self.leave]
-        if spared is not None:
-            rows[self.events] -= spared[self.event_slot]
-        return rows
+        return totals[self.leave] - totals[self.enter] if self.delayed else totals[self.leave]
 
 
-def _passed(times: Floats, start: Floats) -> Integers:
-    """How many event times are over at the start. Who starts at 0 is at risk at 0."""
-    return np.searchsorted(times, start, "right") * (start > 0)
+def _in_time(stop: Floats, ends: Booleans) -> tuple[Integers, Floats, Booleans]:
+    """The order of these times, with events first among equal ones, and both in that order.
+
+    A sort is several times faster than `argsort`. Times are never negative, so they sort as their
+    bits do, and the last of those make room for the event and the row's number.
+    """
+    censored = 1 << len(stop).bit_length()
+    keys = (stop + 0.0).view(np.int64)
+    keys |= 2 * censored - 1
+    keys -= np.arange(censored - 1, censored - 1 - len(stop), -1)
+    keys -= ends * np.int32(censored)
+    keys.sort()
+    ends = keys & censored == 0
+    keys &= censored - 1
+    stop = stop[keys]
+    if (stop[1:] < stop[:-1]).any():  # Some differ only in those bits.
+        again = np.argsort(stop, kind="stable")
+        return keys[again], stop[again], ends[again]
+    return keys, stop, ends

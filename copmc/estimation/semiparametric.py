@@ -1,27 +1,51 @@
 """Two-stage estimation with Cox margins."""
 
 from abc import abstractmethod
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import NamedTuple
 
 import numpy as np
 
 from copmc.arrays import Floats, Integers
 from copmc.autodiff import Tape
 from copmc.data.survival import SurvivalData
+from copmc.errors import ConvergenceError
 from copmc.estimation.estimator import Estimator, Solution, Stage, inverse_information
-from copmc.estimation.partial_likelihood import PartialLikelihood, Ties
+from copmc.estimation.partial_likelihood import PartialLikelihood
 from copmc.estimation.risk_sets import RiskSets
+from copmc.estimation.ties import Ties
 from copmc.likelihood.kind import Readings
 from copmc.likelihood.structure import Structure
 from copmc.margins.cox import LOG_ZERO
 from copmc.numerics.objective import Derivatives
 
+# From this many rows on, a fit to one cluster in so many saves more steps than it costs.
+_SAMPLE_FROM, _ONE_IN = 150_000, 16
+_SAMPLE_EVENTS = 10
 
-class CoxStage(NamedTuple):
+
+@dataclass(frozen=True, eq=False)
+class CoxStage:
+    estimator: "CoxMargins"
     model: PartialLikelihood
     derivatives: Derivatives
-    log_H: Floats
+
+    @cached_property
+    def H(self) -> Floats:
+        return self.estimator.cumulative(self.model)
+
+    @cached_property
+    def log_H(self) -> Floats:
+        return np.log(self.H)
+
+    @cached_property
+    def scores(self) -> Floats:
+        """Each cluster's, with a last row for the baseline's level."""
+        model, by_cluster = self.model, self.estimator.by_cluster
+        level = by_cluster(model.risk.ends - model.cumulative)
+        return np.array([*map(by_cluster, model.scores()), level])
 
 
 class CoxMargins(Estimator):
@@ -30,11 +54,12 @@ class CoxMargins(Estimator):
     def __init__(self, structure: Structure, data: SurvivalData) -> None:
         super().__init__(structure, data)
         self.risk = risk = RiskSets(data, len(structure.margins))
-        design = ((data.design - structure.centre) / structure.scale).T
-        self.design = design.take(risk.order, axis=1)
+        self.design = data.design.T.take(risk.order, axis=1)
+        self.design -= structure.centre[:, None]
+        self.design /= structure.scale[:, None]
         self.earlier = risk.before_entry()
         # A row that is never at risk at an event has no part, and its covariates could overflow.
-        self.design[:, risk.leave == (self.earlier or risk).enter] = 0.0
+        self.design[:, np.flatnonzero(risk.leave == (self.earlier or risk).enter)] = 0.0
         self.cluster = data.per_row(data.clusters.codes)[risk.order]  # Of each sorted row.
         self.within = None if data.within is None else data.per_row(data.within)[risk.order]
         self.splits = np.cumsum([len(block.data.time) for block in self.blocks])[:-1]
@@ -65,8 +90,21 @@ class CoxMargins(Estimator):
     def readings(self, log_H: Floats) -> list[Readings]:
         return [Readings(part) for part in np.split(log_H, self.splits)]
 
-    def _log_H(self, model: PartialLikelihood) -> Floats:
-        return np.log(np.maximum(self.by_subject(model.cumulative), np.exp(LOG_ZERO)))
+    def cumulative(self, model: PartialLikelihood) -> Floats:
+        """Each subject's H, which is never quite 0."""
+        H = self.by_subject(model.cumulative)
+        return np.maximum(H, np.exp(LOG_ZERO), out=H)
+
+    def _rough_beta(self, weight: Floats) -> Floats:
+        if len(self.cluster) >= _SAMPLE_FROM and len(weight) > _ONE_IN and len(self.design):
+            chosen = np.arange(0, len(weight), _ONE_IN)
+            sample = Semiparametric(self.structure, self.data.select(chosen))
+            # About the events of the rarest level. Without any, the search would be long and vain.
+            extreme = max(self.design.max(), -self.design.min())
+            if len(sample.risk.events) >= _SAMPLE_EVENTS * extreme**2:
+                with suppress(ConvergenceError):
+                    return sample.first_stage(weight[chosen], None, 0.1).z
+        return np.zeros(len(self.design))
 
     def first_stage(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:
         ties, part = self.ties(weight), self.structure.beta
@@ -75,10 +113,10 @@ class CoxMargins(Estimator):
             with np.errstate(all="ignore"):
                 return PartialLikelihood(ties, self.design, beta).derivatives()
 
-        start = np.zeros(part.stop) if start is None else start[part]
+        start = self._rough_beta(weight) if start is None else start[part]
         beta, derivatives = self.search(objective, part, start, tolerance)
         model = PartialLikelihood(ties, self.design, beta)
-        return Solution(beta, CoxStage(model, derivatives, self._log_H(model)))
+        return Solution(beta, CoxStage(self, model, derivatives))
 
     def two_stages(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:
         cox = self.first_stage(weight, start, tolerance)
@@ -96,9 +134,6 @@ class CoxMargins(Estimator):
         """With a last row for the baseline's level, of which each cluster also has its share."""
         model, size = solution.first.model, len(self.design)
         inverse = inverse_information(solution.first.derivatives.hessian, np.zeros(size, bool))
-        residuals = -model.cumulative
-        residuals[self.risk.events] += 1
-        scores = np.array(list(map(self.by_cluster, [*model.scores, residuals])))
 
         def information(chosen: Integers) -> Floats:
             expected, deviations = model.deviations()
@@ -111,7 +146,8 @@ class CoxMargins(Estimator):
 
         inverse = np.pad(inverse, (0, 1))
         inverse[-1, -1] = 1 / model.ties.count.sum()
-        return Stage(self.structure.beta, scores, inverse, information, np.eye(size + 1)[-1])
+        scores, level = solution.first.scores, np.eye(size + 1)[-1]
+        return Stage(self.structure.beta, scores, inverse, information, level)
 
 
 class Semiparametric(CoxMargins):
@@ -129,37 +165,33 @@ class Semiparametric(CoxMargins):
         second = self.association_stage(solution, self.readings(solution.first.log_H))
         return [self.marginal_stage(solution), *second]
 
-    def terms(self, z: Floats, log_H: Floats | None = None) -> Floats:
+    def terms(self, z: Floats) -> Floats:
         """Each cluster's log-likelihood without the marginal densities f = h exp(−H)."""
         data, structure = self.data, self.structure
-        if log_H is None:
-            ties = self.ties(data.weight)
-            log_H = self._log_H(PartialLikelihood(ties, self.design, z[structure.beta]))
         if not structure.kind.parameters:
             return np.zeros(len(data.weight))
-        pairs = zip(self.blocks, self.readings(log_H), strict=True)
+        model = PartialLikelihood(self.ties(data.weight), self.design, z[structure.beta])
+        H = self.cumulative(model)
+        pairs = zip(self.blocks, self.readings(np.log(H)), strict=True)
         terms = [block.given_margins(z[structure.association], part) for block, part in pairs]
-        return np.concatenate(terms) + data.clusters.sum(np.exp(log_H) * data.event)
+        return np.concatenate(terms) + data.clusters.sum(H * data.event)
 
     def log_likelihood(self, solution: Solution) -> float:
-        return float(self.terms(solution.z, solution.first.log_H) @ self.data.weight)
+        if solution.second is None:
+            return 0.0
+        densities = self.data.clusters.sum(solution.first.H * self.data.event) @ self.data.weight
+        return float(solution.second.value + densities)
 
     def influence(self, solution: Solution, scores: list[Floats] | None = None) -> Floats:
         """Spiekerman and Lin's terms for β, and Theorem 3's Ξ/W for the copula."""
-        model, risk, structure = solution.first.model, self.risk, self.structure
+        model, structure = solution.first.model, self.structure
         first, fixed = self.marginal_stage(solution), structure.fixed(solution.z)
         beta = (first.inverse @ (first.scores if scores is None else scores[0]))[:-1]
         if solution.second is None or solution.second.scores is None:
             return beta
-        fall, own = model.jump_influence()
-        slopes = model.jump_slopes()
         totals = (solution.second.scores if scores is None else scores[1]).copy()
         for score, sensitivity in zip(totals, self._sensitivity(solution), strict=True):
-            # The score moves with each jump by the sensitivities of those at risk in its slot.
-            by_jump = risk.at_risk(sensitivity * model.relative)
-            rows = -model.relative * risk.while_at_risk(by_jump * fall)
-            rows[risk.events] += by_jump[risk.event_slot] * own
-            by_beta = self.design @ (sensitivity * model.cumulative) + slopes @ by_jump
+            rows, by_beta = model.response(sensitivity)
             score += self.by_cluster(rows) + by_beta @ beta
         inverse = inverse_information(solution.second.hessian, fixed[structure.association])
         return np.vstack([beta, inverse @ totals])
@@ -176,8 +208,11 @@ class Semiparametric(CoxMargins):
                     block.given_margins(association, Readings(watched)), block.data.weight
                 )
             parts.append(watched.curvature)
+        slopes = np.hstack(parts)
+        slopes /= solution.first.H
         # A cumulative hazard of 0 stays 0 under any weights.
-        return self.by_row(np.hstack(parts) * np.exp(-log_H) * (log_H > LOG_ZERO + 1))
+        slopes[:, np.flatnonzero(log_H <= LOG_ZERO + 1)] = 0.0
+        return self.by_row(slopes)
 
     def model_covariance(self, solution: Solution) -> Floats:
         if solution.second is not None:

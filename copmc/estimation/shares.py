@@ -13,13 +13,18 @@ def design_shares(data: SurvivalData) -> Floats:
     """
     weight = data.subject_weight * (data.event + 0.1 * data.event.mean())
     design = data.design if data.episodes is None else data.design[data.episodes.subjects.last]
-    total = np.bincount(data.stratum, weight) + 1e-300
-    centred = np.empty(design.shape[::-1])
-    for row, column in zip(centred, design.T, strict=True):
-        row[:] = column - (np.bincount(data.stratum, weight * column) / total)[data.stratum]
-        row /= np.abs(row).max() + 1e-300
-    centred *= np.sqrt(weight)
+    centred = np.array(design.T, order="C")
+    if data.stratum.any():
+        total = np.bincount(data.stratum, weight) + 1e-300
+        for row in centred:
+            row -= (np.bincount(data.stratum, weight * row) / total)[data.stratum]
+    else:
+        centred -= (centred @ weight / (weight.sum() + 1e-300))[:, None]
+    root = np.sqrt(weight, out=weight)
+    for row in centred:
+        row *= 1 / (max(row.max(), -row.min()) + 1e-300)
+        row *= root
     if len(centred) > 1:
         centred = np.linalg.pinv(centred @ centred.T, hermitian=True) @ centred
-    squares = data.clusters.sum(centred**2)
+    squares = data.clusters.sum(np.square(centred, out=centred))
     return squares / (squares.sum(axis=1, keepdims=True) + 1e-300) / data.count.clip(1)

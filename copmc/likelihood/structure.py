@@ -19,7 +19,12 @@ from copmc.copulas.base import INDEPENDENCE
 from copmc.data import Prepared
 from copmc.errors import DataError, by_name, unknown_name
 from copmc.likelihood import increments
-from copmc.likelihood.adapting import adapted_margin, dependence_contrast, ever_at_risk, moments
+from copmc.likelihood.adapting import (
+    adapted_margin,
+    dependence_contrast,
+    design_scales,
+    stratum_members,
+)
 from copmc.likelihood.kind import Kind
 from copmc.margins import Margin
 from copmc.output import plain
@@ -52,17 +57,9 @@ class Structure:
     @classmethod
     def of(cls, prepared: Prepared, kind: Kind, margin: Margin) -> "Structure":
         data, schema = prepared.data, prepared.schema
-        weight = data.subject_weight
-        strata = [data.stratum == k for k in range(len(schema.strata_levels))] or [slice(None)]
+        strata = stratum_members(data, len(schema.strata_levels))
         margins = tuple(adapted_margin(margin, data, subjects) for subjects in strata)
-        if (rows := data.episodes) is not None:
-            # By its share of the subject's time, so that splitting a row changes nothing.
-            weight = (rows.stop - rows.start + 1e-300) * data.per_row(weight / (data.time + 1e-300))
-        centre, scale = moments(data.design, weight)
-        if not margin.parametric and not (exposed := ever_at_risk(data)).all() and exposed.any():
-            # The other rows have no part in the fit, so their covariates must not set its scale.
-            centre, spread = moments(data.design[exposed], weight[exposed])
-            scale = np.where(np.ptp(data.design[exposed], axis=0) > 0, spread, scale)
+        centre, scale = design_scales(data, margin)
         columns: tuple[str, ...] = ()
         contrast, saturated = np.eye(1), True
         if schema.dependence is not None and data.dependence_design is not None:
