@@ -41,6 +41,12 @@ def encode(schema: Schema, data: Any, *, outcomes: bool) -> Encoded:
             raise DataError(f"The model needs new data with the columns {listing(needed, 30)}.")
         data = {}
     table = Table(data)
+    for name in filter(None, [*variables, schema.strata]):
+        if not table.matches(name):
+            try:
+                table.resolve(name)
+            except DataError as error:
+                raise DataError(f"{error} The model needs it: add it to the new data.") from None
     roles = _roles(schema, table, outcomes)
     absent = roles.missing(table, variables)
     roles.refuse_missing(table, absent, "Fill them in, or remove the rows.")

@@ -18,7 +18,6 @@ from copmc.data import SurvivalData
 from copmc.errors import ConvergenceError
 from copmc.estimation.estimator import Estimator, Solution
 from copmc.estimation.scan import rippled
-from copmc.likelihood.nesting import Nested
 from copmc.numerics.objective import Derivatives
 
 _ROUGH = 0.1  # In standard errors, for a fit that serves only as a start.
@@ -113,13 +112,12 @@ class Peaks:
         estimator, first = self.estimator, self.found[0]
         structure, groups = estimator.structure, len(estimator.structure.contrast)
         parameters, offset = structure.kind.parameters, structure.association.start
-        if isinstance(structure.kind, Nested):
-            for level, parameter in enumerate(parameters):
-                kind, data = structure.kind.without(level, estimator.data)
-                fewer = estimator.on(replace(structure, kind=kind), data)
-                with suppress(ConvergenceError):
-                    found = fewer.solve(None, None, _ROUGH)
-                    yield np.insert(found.z, offset + level, parameter.floor), found.last.value
+        for level, (kind, data) in enumerate(structure.kind.fewer_levels(estimator.data)):
+            fewer = estimator.on(replace(structure, kind=kind), data)
+            with suppress(ConvergenceError):
+                found = fewer.solve(None, None, _ROUGH)
+                yield np.insert(found.z, offset + level, parameters[level].floor), found.last.value
+        if structure.kind.levels:
             return
         for k, parameter in enumerate(parameters if len(parameters) > 1 else ()):
             ends = (parameter.floor, parameter.at_low), (parameter.limit, parameter.at_high)

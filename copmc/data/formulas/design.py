@@ -140,9 +140,8 @@ def _explained(formula: Formula) -> Iterator[None]:
             name = formula.restore(term[1]) if term else formula.text
             raise DataError(f"The term {quote(name)} {error.__cause__}") from error
         reason = plain(str(error.__cause__ or error).partition("\n")[0])[:300].rstrip(".")
-        raise formula.error(
-            f"it cannot be evaluated ({reason}). Correct it, or compute the column first."
-        ) from error
+        remedy = formula.remedy("Correct it, or compute the column first.")
+        raise formula.error(f"it cannot be evaluated ({reason}). {remedy}") from error
 
 
 def _plan(

@@ -25,6 +25,13 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _OPERATORS = {":": "@", "^": "**", "{": "I(", "}": ")", "%in%": "/"}
+_FROM_R = {
+    r"\bfactor\(": "C(x) for categories",
+    r"\brelevel\(": "C(x, contr.treatment('level')) to choose the reference level",
+    r"\b(?:ns|pspline|rcs)\(": "cr(x, df=3) for a natural spline",
+    r"\b(?:strata|cluster|frailty)\(": "strata=, cluster= or frailty= in place of that term",
+    r"\bI\([^()]*\^": "** for a power inside I()",
+}
 
 
 @dataclass(frozen=True)
@@ -92,6 +99,11 @@ class Formula:
     def error(self, problem: str) -> DataError:
         return DataError(f"Formula {quote(self.text)}: {self.restore(problem)}")
 
+    def remedy(self, usual: str) -> str:
+        """What to write in place of a habit from R, if the formula shows one."""
+        fixes = (fix for pattern, fix in _FROM_R.items() if re.search(pattern, self.text))
+        return next((f"Write {fix}." for fix in fixes), usual)
+
     def restore(self, name: str) -> str:
         """The name that formulaic would give a term or design column without the aliases."""
 
@@ -124,10 +136,11 @@ class Formula:
         except DataError:
             raise
         except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
-            raise self.error(
-                "it cannot be read. Write terms as in age + sex * treatment, with `backticks` "
-                "around a column name that has other signs in it."
-            ) from error
+            usual = (
+                "Write terms as in age + sex * treatment, with `backticks` around a column name "
+                "that has other signs in it."
+            )
+            raise self.error(f"it cannot be read. {self.remedy(usual)}") from error
         return tree
 
     def _expansion(self, node: ast.expr) -> int:

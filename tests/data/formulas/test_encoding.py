@@ -159,3 +159,25 @@ def test_damage_anywhere_gives_a_data_error():
             del node[key]
         with suppress(DataError):
             encode(Schema.from_json(saved), frame, outcomes=True)
+
+
+@pytest.mark.parametrize(
+    ("formula", "remedy"),
+    [
+        ("as.factor(herd)", "C(x) for"),
+        ("relevel(breed, 'Jersey')", "contr.treatment"),
+        ("ns(age, 3)", "cr(x, df=3)"),
+        ("age + strata(farm)", "strata="),
+        ("I(age^2)", "** for a power"),
+    ],
+)
+def test_a_habit_from_r_gets_its_remedy(formula, remedy):
+    with pytest.raises(DataError) as error:
+        prepared(herds(), formula)
+    assert remedy in str(error.value)
+
+
+def test_new_data_without_a_column_are_asked_for_it():
+    schema = prepared(herds(), "age", strata="farm").schema
+    with pytest.raises(DataError, match=r'no column "farm".*add it to the new data'):
+        encode(schema, {"age": 30}, outcomes=False)
