@@ -25,6 +25,8 @@ def describe(name: str, values: Any, *, in_order: bool = True) -> Column:
         return Column(name, problem=NESTED)
     if pa.types.is_integer(kind) and values.null_count:  # As floats, long labels would merge.
         return Column(name, values.to_pandas(types_mapper=pd.ArrowDtype))
+    if pa.types.is_dictionary(kind):  # Polars' codes are unsigned, which older pyarrow refuses.
+        values = values.cast(pa.dictionary(pa.int64(), kind.value_type, kind.ordered))
     series = values.to_pandas()
     if pa.types.is_dictionary(kind) and not in_order:
         series = series.cat.reorder_categories(series.cat.categories.sort_values())
