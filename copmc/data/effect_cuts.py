@@ -138,17 +138,11 @@ def _ascending(name: Any, values: Any) -> Floats:
 
 
 def _columns(name: Any, plain: Encoder) -> tuple[str, ...]:
-    """Those of a term or a column. A variable's name stands for its only term."""
-    known = {column: (column,) for column in plain.columns} | plain.terms
-    if name in known:
+    if name in (known := plain.named):
         return known[name]
     if not known:
         raise DataError("effect_cuts= needs covariates=, whose effects it lets change over time.")
     if name in plain.variables:
-        starts = (f"C({name})", f"C({name},")
-        own = [term for term in plain.terms if ":" not in term and term.startswith(starts)]
-        if len(own) == 1:
-            return plain.terms[own[0]]
         raise DataError(
             f"effect_cuts= names {quote(name)}, which the formula transforms. Name the term "
             f"instead: one of {listing(plain.terms, 20)}."

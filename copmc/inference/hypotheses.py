@@ -179,7 +179,7 @@ def covariate_test(
     structure, encoder = description.structure, description.schema.covariates
     if not encoder.columns:
         raise DataError("The model has no covariates to test.")
-    known = {column: (column,) for column in encoder.columns} | dict(encoder.terms)
+    known = encoder.named
     names = (
         list(encoder.terms) if terms is None else [terms] if isinstance(terms, str) else list(terms)
     )

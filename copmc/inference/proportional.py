@@ -269,7 +269,7 @@ def test(structure: Structure, z: Floats, prepared: Prepared, robust: bool) -> p
 def columns_of(structure: Structure, schema: Schema, terms: Any, most: int) -> list[str]:
     """The design's columns of some terms, by default of all."""
     check_proportional(structure)
-    known = {column: (column,) for column in structure.covariates} | schema.covariates.terms
+    known = schema.covariates.named
     names = structure.covariates if terms is None else terms
     names = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
     for name in names:

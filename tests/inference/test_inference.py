@@ -224,3 +224,14 @@ def test_labels_stay_text_in_reports():
     assert "<script>" not in fitted._repr_html_()
     assert "&lt;script&gt;" in fitted._repr_html_()
     assert "\x1b" not in str(fitted)
+
+
+@pytest.mark.parametrize("term", ["C(dose)", "C(dose, contr.treatment(2))"])
+def test_a_variable_names_its_categorical_term(term):
+    data = herds().assign(dose=lambda frame: np.resize([1, 2, 5], len(frame)))
+    full, reduced = fit(data, covariates=f"z + {term}"), fit(data, covariates="z")
+    ratio = full.test_covariates("dose", method="likelihood-ratio")
+    assert ratio.statistic == pytest.approx(2 * (full.log_likelihood - reduced.log_likelihood))
+    assert full.test_covariates("dose").statistic == full.test_covariates(term).statistic
+    with pytest.raises(copmc.DataError, match="dose"):
+        fit(data, covariates="log(dose)").test_covariates("dose")

@@ -1,6 +1,7 @@
 """From a formula and cleaned columns to a design, for new data exactly as in training."""
 
 import copy
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -70,6 +71,16 @@ class Encoder:
     def variables(self) -> tuple[str, ...]:
         """The data columns used."""
         return tuple(dict.fromkeys(item.column for item in self.inputs.values()))
+
+    @property
+    def named(self) -> dict[str, tuple[str, ...]]:
+        """The columns that a name stands for: a term's, itself, or those of its only C(name)."""
+        known = {column: (column,) for column in self.columns} | self.terms
+        for name in self.variables:
+            alone = re.compile(rf"C\(`?{re.escape(name)}`?(,[^:]*)?\)")
+            if len(own := list(filter(alone.fullmatch, self.terms))) == 1:
+                known.setdefault(name, self.terms[own[0]])
+        return known
 
     @classmethod
     def learn(
