@@ -4,7 +4,13 @@ import numpy as np
 import pandas as pd
 
 from copmc.arrays import Booleans, Floats
-from copmc.data.formulas.rank import TOLERANCE, check_full_rank, group_means, scatter
+from copmc.data.formulas.rank import (
+    TOLERANCE,
+    check_full_rank,
+    group_means,
+    plainly_full_rank,
+    scatter,
+)
 from copmc.data.spelling import counted, listing, quote
 from copmc.data.survival import SurvivalData
 from copmc.data.training import Prepared
@@ -31,8 +37,8 @@ def check_estimable(prepared: Prepared, *, dependence: bool, priors: bool) -> li
                 "model.sample() keeps the estimate finite."
             )
         caveats.append(f"{problem} Its posterior rests on the priors.")
-    events = np.bincount(data.stratum[data.event], minlength=len(schema.strata_levels))
-    if priors and not events.all():
+    events = np.bincount(data.stratum, data.event) if priors else np.ones(1)
+    if not events.all():
         caveats.append(
             f"Column {quote(schema.strata)}: there are no events in stratum "
             f"{listing(np.array(schema.strata_levels)[events == 0])}, so the baseline's posterior "
@@ -141,18 +147,21 @@ def _direction_without_events(
     The likelihood rises along it for ever. It covers baseline levels and interaction cells too.
     """
     design, strata = data.design, data.per_row(data.stratum)
+    low, high = design.min(axis=0), design.max(axis=0)
+    if plainly_full_rank(design, strata if strata.any() else None, high - low, events):
+        return None
     # The events' own spread, so that an extreme value elsewhere cannot make it look like none.
-    spread, overall = np.ptp(design[events], axis=0), np.ptp(design, axis=0)
-    scale = np.where(spread > 1e-14 * np.abs(design).max(axis=0), spread, overall)
-    groups = strata[events] if strata.any() else None
-    values, vectors = np.linalg.eigh(scatter(design[events], groups, scale))
+    failing, groups = design[events], strata[events] if strata.any() else None
+    spread = np.ptp(failing, axis=0)
+    scale = np.where(spread > 1e-14 * np.maximum(high, -low), spread, high - low)
+    values, vectors = np.linalg.eigh(scatter(failing, groups, scale))
     flat = vectors[:, values <= TOLERANCE * max(values[-1], 1)]
     if not flat.size:
         return None
 
     from scipy.optimize import linprog
 
-    means = group_means(design[events], groups)
+    means = group_means(failing, groups)
     rows = np.isin(strata, strata[events])
     shifts = np.zeros((len(design), flat.shape[1]))
     shifts[rows] = (design[rows] - means[strata[rows]]) / scale @ flat

@@ -11,13 +11,19 @@ from copmc.errors import DataError
 # The share of a column's variance below which it has none of its own.
 TOLERANCE = 1e-11
 _BLOCK = 2**16  # Cells centred at a time, so that a large design is never copied.
+_SAMPLE = 2_000  # Rows.
 
 
-def group_means(design: Floats, groups: Integers | None) -> Floats:
+def group_means(design: Floats, groups: Integers | None, weight: Floats | None = None) -> Floats:
+    """A row for each group."""
     if groups is None:
-        return design.mean(axis=0, keepdims=True)
-    sizes = np.maximum(np.bincount(groups), 1)
-    return np.column_stack([np.bincount(groups, column) / sizes for column in design.T])
+        if weight is None:
+            return design.mean(axis=0, keepdims=True)
+        return weight[None] @ design / (weight.sum() + 1e-300)
+    sizes = np.maximum(np.bincount(groups, weight), 1e-300)
+    columns = design.T if weight is None else (weight * column for column in design.T)
+    totals = np.reshape([np.bincount(groups, column) for column in columns], (-1, len(sizes)))
+    return (totals / sizes).T
 
 
 def scatter(design: Floats, groups: Integers | None, scale: Floats) -> Floats:
@@ -31,6 +37,22 @@ def scatter(design: Floats, groups: Integers | None, scale: Floats) -> Floats:
         block /= scale
         total += block.T @ block
     return total
+
+
+def plainly_full_rank(
+    design: Floats, groups: Integers | None, ranges: Floats, rows: Integers | None = None
+) -> bool:
+    """Whether a sample of many rows, or of these, already shows that no column is dependent.
+
+    More rows only add to the cross-products, and in units of the columns' ranges no eigenvalue
+    of those exceeds the number of cells.
+    """
+    count = len(design) if rows is None else len(rows)
+    if (step := count // max(_SAMPLE, 20 * design.shape[1])) < 4:
+        return False
+    chosen = np.arange(0, count, step) if rows is None else rows[::step]
+    products = scatter(design[chosen], None if groups is None else groups[chosen], ranges)
+    return bool(np.linalg.eigvalsh(products)[0] > 2 * TOLERANCE * design.size)
 
 
 def check_full_rank(
@@ -50,6 +72,8 @@ def check_full_rank(
             f"Constant {kind}: {listing(np.array(names)[constant])}. With the same value "
             "everywhere, an effect cannot be estimated. Leave it out."
         )
+    if plainly_full_rank(design, strata, high - low):
+        return
     products = scatter(design, None, high - low)
     spread = np.sqrt(np.diag(products))
     if involved := _first_dependent(products / np.outer(spread, spread)):
