@@ -19,8 +19,8 @@ _FAR = 5.0  # For the families whose far end is a valid estimate.
 _FLAT = 1e-7
 # Ripples come from a cluster with this many events, and this many clusters even them out.
 _RIPPLING_EVENTS, _EVENING_CLUSTERS = 10, 50
-# Only starts are wanted, so a sample serves. It is taken from several places in the data.
-_SAMPLE_SUBJECTS, _SAMPLE_CLUSTERS, _SAMPLE_PLACES = 16_000, 100, 4
+# Only starts are wanted, so a sample serves. It is taken from both ends of the data.
+_SAMPLE_SUBJECTS, _SAMPLE_CLUSTERS, _SAMPLE_PLACES = 8_000, 100, 2
 
 type _Part = tuple[Likelihood, Readings, Floats]  # With its clusters' weights.
 
@@ -79,7 +79,7 @@ def _sample(whole: list[_Part]) -> Iterator[_Part]:
     places = np.unique(np.linspace(0, len(whole) - 1, _SAMPLE_PLACES).astype(int))
     for block, log_H, weight in (whole[k] for k in places):
         count = int(np.searchsorted(block.data.clusters.first, _SAMPLE_SUBJECTS // len(places)))
-        if (count := max(count, _SAMPLE_CLUSTERS // len(places))) >= len(weight):
+        if (count := max(count, _SAMPLE_CLUSTERS // len(places))) > 0.7 * len(weight):
             yield block, log_H, weight
         else:
             data = block.data.run(0, count)
