@@ -92,7 +92,7 @@ class Jumps:
         totals = ties.sums(self._relative * slopes[0])
         if self._share is not None:
             events = self._relative[risk.events] * (slopes[0][risk.events] + falls)
-            totals -= self._share * np.bincount(risk.event_slot, events, risk.size)[ties.slot]
+            totals -= self._share * ties.failing(events)
         if estimator.earlier is not None:
             totals += estimator.earlier.at_risk(self._relative * sum(slopes))[ties.slot]
         return ties.count * self.rate * totals, self._in_beta(slopes, self._rows if beta else [])

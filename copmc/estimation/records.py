@@ -54,7 +54,7 @@ class Description:
         if (data.count.round(9) % 1).any():
             notes.append("Weights are taken as counts. Give survey weights as sampling_weights=.")
         exact = data.event if data.lower is None else data.event & (data.lower == data.time)
-        times = data.time[exact]
+        times = data.time.compress(exact)
         share = np.unique(times[:: 1 + len(times) // 20_000], return_counts=True)[1]
         if structure.kind.parameters and share @ (share - 1.0) > 0.04 * share.sum() ** 2:
             notes.append(

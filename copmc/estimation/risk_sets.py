@@ -124,7 +124,7 @@ def _in_time(stop: Floats, ends: Booleans) -> tuple[Integers, Floats, Booleans]:
     keys.sort()
     ends = keys & censored == 0
     keys &= censored - 1
-    stop = stop[keys]
+    stop = stop.take(keys)
     if (stop[1:] < stop[:-1]).any():  # Some differ only in those bits.
         again = np.argsort(stop, kind="stable")
         return keys[again], stop[again], ends[again]

@@ -60,7 +60,7 @@ class CoxMargins(Estimator):
         self.earlier = risk.before_entry()
         # A row that is never at risk at an event has no part, and its covariates could overflow.
         self.design[:, np.flatnonzero(risk.leave == (self.earlier or risk).enter)] = 0.0
-        self.cluster = data.per_row(data.clusters.codes)[risk.order]  # Of each sorted row.
+        self.cluster = data.per_row(data.clusters.codes).take(risk.order)  # Of each sorted row.
         self.within = None if data.within is None else data.per_row(data.within)[risk.order]
         self.splits = np.cumsum([len(block.data.time) for block in self.blocks])[:-1]
 
@@ -70,7 +70,8 @@ class CoxMargins(Estimator):
 
     def ties(self, weight: Floats) -> Ties:
         efron, sampling = self.structure.margin.options["ties"] == "efron", self.data.sampling
-        rows = weight[self.cluster] if self.within is None else weight[self.cluster] * self.within
+        rows = weight.take(self.cluster)
+        rows = rows if self.within is None else rows * self.within
         copies = None if sampling is None else (weight / sampling)[self.cluster]
         return Ties(self.risk, rows, efron, copies)
 

@@ -73,9 +73,9 @@ class Ties:
         if self._first is None:
             totals = self.risk.at_risk(values)[self.slot]
         else:
-            totals = self.risk.remaining(values)[self._first]
+            totals = self.risk.remaining(values).take(self._first)
         if (shared := self._shared) is not None and not whole:
-            failing = shared.of_events.sum(values[shared.rows])
+            failing = shared.of_events.sum(values.take(shared.rows))
             totals[shared.terms] -= shared.fraction * shared.of_terms.spread(failing)
         return totals
 
@@ -85,7 +85,7 @@ class Ties:
         padded[0], totals = 0.0, np.multiply(self.count, values, out=padded[1:])
         for stratum in self._strata:
             totals[stratum].cumsum(out=totals[stratum])
-        rows = padded[self._leave]
+        rows = padded.take(self._leave)
         if self._enter is not None:
             rows -= padded[self._enter]
         return rows if whole else self.spare(rows, values)
@@ -95,6 +95,10 @@ class Ties:
         if (shared := self._shared) is not None:
             rows[shared.rows] -= shared.total(shared.spared * values[shared.terms])
         return rows
+
+    def failing(self, values: Floats) -> Floats:
+        """For each term, the total of the values of the events in its slot."""
+        return np.bincount(self.risk.event_slot, values, self.risk.size).take(self.slot)
 
     def by_slot(self, values: Floats) -> Floats:
         return np.bincount(self.slot, self.count * values, self.risk.size).astype(float, copy=False)

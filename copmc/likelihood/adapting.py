@@ -46,7 +46,7 @@ def design_scales(data: SurvivalData, margin: Margin) -> tuple[Floats, Floats]:
         return moments(design, weight)
     # The other rows have no part in the fit, so their covariates must not set its scale.
     used = design.T.compress(exposed, axis=1).T
-    centre, scale = moments(used, weight[exposed])
+    centre, scale = moments(used, weight.compress(exposed))
     if (constant := np.ptp(used, axis=0) == 0).any():
         scale = np.where(constant, moments(design, weight)[1], scale)
     return centre, scale
@@ -57,7 +57,7 @@ def _ever_at_risk(data: SurvivalData) -> Booleans:
     stratum, rows = data.per_row(data.stratum), data.episodes
     start, stop = (data.since, data.time) if rows is None else (rows.start, rows.stop)
     if start is None and not stratum.any():
-        return stop >= np.where(data.event, stop, np.inf).min()
+        return stop >= stop.compress(data.event).min(initial=np.inf)
     if start is None:
         first = np.full(stratum.max() + 1, np.inf)
         np.minimum.at(first, stratum[data.event], stop[data.event])

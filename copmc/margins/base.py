@@ -47,7 +47,8 @@ class Margin(ABC):
         """A copy whose unit and knots suit these subjects."""
         used = event & (time > 0)
         used = used if used.any() else time > 0
-        log_unit = np.average(np.log(time[used]), weights=weight[used]) if used.any() else 0.0
+        logs, weight = np.log(time.compress(used)), weight.compress(used)
+        log_unit = np.average(logs, weights=weight) if len(logs) else 0.0
         return self.placed(float(np.exp(log_unit)), self.knots)
 
     def adapt_between(self, lower: Floats, upper: Floats, event: Booleans, weight: Floats) -> Self:

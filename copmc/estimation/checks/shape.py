@@ -70,7 +70,7 @@ def shape_statistic(
     """
     data = estimator.data
     structure = estimator.structure.independent() if independent else estimator.structure
-    z, times = z[: structure.size], data.time[data.event & (data.time > 0)]
+    z, times = z[: structure.size], data.time.compress(data.event & (data.time > 0))
     spread = max(np.log(times[:: 1 + len(times) // 5_000]).std(), 1e-6) if len(times) else 1.0
     # Larger margins have a slope in log time already.
     count = 2 + all((m.latency if isinstance(m, Cure) else m).size == 1 for m in structure.margins)
