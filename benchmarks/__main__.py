@@ -20,12 +20,14 @@ from benchmarks import (
     safeguards,
     sampling,
     scaling,
+    survreg,
 )
 
 RESULTS = Path(__file__).with_name("results.csv")
 PARTS = {
     "mets": against_mets,
     "scaling": scaling,
+    "survreg": survreg,
     "first-answer": first_answer,
     "sampling": sampling,
     "intervals": intervals,
@@ -42,7 +44,7 @@ def main() -> None:
     if not set(chosen) <= set(PARTS):
         raise SystemExit(f"Choose parts from: {', '.join(PARTS)}.")
     check = ["Rscript", "-e", "library(mets)"]
-    if {"mets", "one-stage-cox"} & set(chosen) and (
+    if {"mets", "one-stage-cox", "survreg"} & set(chosen) and (
         not shutil.which(check[0]) or subprocess.run(check, capture_output=True).returncode
     ):
         raise SystemExit("The yardstick is R's mets. On Debian: apt-get install r-cran-mets")

@@ -9,7 +9,7 @@ fit <- function(rows) coxph(Surv(time, event) ~ z + frailty(cluster), rows, ties
 
 invisible(fit(rows[rows$cluster %in% head(unique(rows$cluster), 60), ]))  # Warms it up.
 seconds <- numeric(as.integer(arguments[2]))
-for (k in seq_along(seconds)) seconds[k] <- system.time(result <- fit(rows))[["elapsed"]]
+for (k in seq_along(seconds)) seconds[k] <- sum(system.time(result <- fit(rows))[1:2])
 estimate <- rows$theta[1]
 ours <- coxph(Surv(time, event) ~ z + frailty(cluster, theta = estimate), rows, ties = "breslow")
 cat(median(seconds), coef(ours)[1], ours$history[[1]]$c.loglik - result$history[[1]]$c.loglik, "\n")

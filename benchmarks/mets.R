@@ -11,6 +11,6 @@ fit <- function(rows) {
 
 invisible(fit(rows[rows$cluster %in% head(unique(rows$cluster), 60), ]))  # Warms it up.
 seconds <- numeric(as.integer(arguments[2]))
-for (k in seq_along(seconds)) seconds[k] <- system.time(result <- fit(rows))[["elapsed"]]
+for (k in seq_along(seconds)) seconds[k] <- sum(system.time(result <- fit(rows))[1:2])
 cat(median(seconds), coef(result$margins), result$copula$theta,
     sqrt(vcov(result$margins)), sqrt(result$copula$var.theta), "\n")
