@@ -91,6 +91,22 @@ def test_values_at_the_very_edge(copula):
 @pytest.mark.parametrize("events", [700, 2000])
 @every_point
 def test_large_cluster(copula, eta, events, request):
+    found, expected, scale = large_cluster(copula, eta, events)
+    if (copula.name, eta) == CORNER and events == 2000:
+        assert_allclose(found[2], expected[2], 1e-6)
+        request.applymarker(rounding)
+    assert_close(found, expected, eta, scale)
+
+
+@pytest.mark.parametrize("name", ["frank", "joe", "amh"])
+@pytest.mark.parametrize("place", range(3))
+def test_discrete_law_with_100_000_events(name, place):
+    copula = FAMILIES[name]()
+    found, expected, scale = large_cluster(copula, eta := grid(copula)[place], 100_000)
+    assert_close(found, expected, eta, scale)
+
+
+def large_cluster(copula, eta, events):
     """Half of the events at each of two times, and 500 subjects censored at the later one."""
     levels, sizes = (-2.0, 0.5), np.array([events // 2, events // 2 + 500])
     log_H, event = np.repeat(levels, sizes), np.arange(sizes.sum()) < events
@@ -108,11 +124,7 @@ def test_large_cluster(copula, eta, events, request):
         return events // 2 * own + derivative(log_total(shift, *eta), *eta)
 
     found = on_tape(partial(cluster, copula, log_H, event), (0.0, *eta))
-    expected = Jet(exact, (0, *eta)).floats()
-    if (copula.name, eta) == CORNER and events == 2000:
-        assert_allclose(found[2], expected[2], 1e-6)
-        request.applymarker(rounding)
-    assert_close(found, expected, eta, abs(float(derivative.value)))
+    return found, Jet(exact, (0, *eta)).floats(), abs(float(derivative.value))
 
 
 @every_copula

@@ -5,8 +5,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from copmc.copulas import LogNormal
 from copmc.numerics import quadrature
+from copmc.numerics.interpolation import interpolated
 from tests.copulas.definitions import DEFINITIONS
+from tests.copulas.families import exact_derivative, exact_inverse
+from tests.copulas.precise import assert_close
 
 ETAS = [-18.0, -4.0, 0.0, 2.5, 6.5]
 
@@ -41,3 +45,26 @@ def test_interpolated_inverse(eta):
     found = quadrature.log_lognormal_inverse.evaluate(2, log_H, etas)
     assert not np.array_equal(found, direct), "the table was not used"
     assert_allclose(found, direct, 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize("eta", [-4.0, -1.15, 2.5])
+def test_tables_in_many_digits(eta):
+    x = np.random.default_rng(0).uniform(-6, 3, 2000)
+    inverse = np.array(quadrature.log_lognormal_inverse.evaluate(2, x, eta))
+    first = np.array(quadrature.log_lognormal_moment.evaluate(2, 1.0, x, eta))
+    for k in (x.argmin(), 0, x.argmax()):
+        for f, exact in (
+            (inverse[:, k], exact_inverse(LogNormal(), x[k], (eta,))[0]),
+            (first[:, k], exact_derivative(LogNormal(), 1, x[k], (eta,))),
+        ):
+            assert_close((f[0], f[1:3], f[[[3, 4], [4, 5]]]), exact.floats(), x[k])
+
+
+@pytest.mark.parametrize("parameters", [1, 501])
+@pytest.mark.parametrize("stray", [0.3, 32768.2, np.nan])
+def test_table_keeps_distant_panels_apart(stray, parameters):
+    """In 16 bits, the panel of 32768.2 is that of 0.2."""
+    x = np.append(np.random.default_rng(0).uniform(-1, 1, 500), stray)
+    parameter = np.resize([1.0, 2.0], parameters)
+    found = interpolated(lambda x, a: np.array([np.sin(a * x), a + 0 * x]), x, parameter)
+    assert_allclose(found[0], np.sin(parameter * x), atol=1e-10)
