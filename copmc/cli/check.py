@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from copmc.results.fit import Fit
 
 _FOLDING = ("landmark", "random_seed", "cores", "scheduler")
+_CONTRASTS = ("survival", "restricted_mean")
 _TITLES = {
     "checks": "Quick checks",
     "proportional_hazards": "Proportional hazards, allowing for the clusters",
@@ -75,7 +76,11 @@ def run(arguments: argparse.Namespace) -> None:
     from copmc.reporting import formatting
 
     texts = {name: table.map(_text).rename(index=_text) for name, table in tables.items()}
-    terminal.show(*(f"{_TITLES[name]}\n{formatting.text_table(t)}" for name, t in texts.items()))
+    titles = dict(_TITLES)
+    if arguments.contrast is not None:
+        compared = plain(": {} = {} (first) against {} (second)".format(*arguments.contrast))
+        titles |= {name: titles[name] + compared for name in _CONTRASTS}
+    terminal.show(*(f"{titles[name]}\n{formatting.text_table(t)}" for name, t in texts.items()))
     for caveat in caveats:
         warn(caveat)
 
@@ -112,7 +117,7 @@ def _tables(arguments: argparse.Namespace, model: "Model", fit: "Fit") -> dict[s
         tables["cross_validation"] = model.cross_validate(times, arguments.folds, **options)
     if arguments.contrast is not None:
         column, first, second = arguments.contrast
-        for quantity in ("survival", "restricted_mean"):
+        for quantity in _CONTRASTS:
             tables[quantity] = fit.contrast(
                 {column: first}, {column: second}, times, quantity, **given(arguments, ["level"])
             )

@@ -41,15 +41,15 @@ def fit_record(fit: Fit, intervals: pd.DataFrame, report: Report) -> dict[str, A
             check.name: {key: getattr(check, key) for key in ("statistic", "limit", "passed")}
             for check in fit._estimate.checks
         },
-        "robust": _robust(fit, level),
+        "robust": _robust(fit, intervals, level),
         "notes": report.notes,
         "warnings": report.warnings,
     }
 
 
-def _robust(fit: Fit, level: float) -> dict[str, Any] | None:
-    """The intervals for β that the report adds where a check has failed."""
-    if (safer := fit._safer) is None:
+def _robust(fit: Fit, intervals: pd.DataFrame, level: float) -> dict[str, Any] | None:
+    """The intervals for β that the report sets beside these."""
+    if (safer := fit._beside(intervals)) is None:
         return None
     table = safer_summary(fit._description.structure, safer, level)
     return {"method": safer.method} | {name: table[name].to_dict() for name in table}

@@ -12,7 +12,7 @@ from copmc.estimation.fallback import Fallback
 from copmc.estimation.records import Description, Estimate
 from copmc.inference.dependence import carried_to_tau
 from copmc.reporting.formatting import number
-from copmc.reporting.labels import term_label
+from copmc.reporting.labels import reference_levels, term_label, terms_with
 from copmc.reporting.safer import narrower, safer_summary
 
 _MOST_SENTENCES = 10
@@ -85,10 +85,9 @@ def _with_limits(estimate: float, lower: float, upper: float, name: str = "") ->
 
 def _comparisons(schema: Schema, pairs: Mapping[str, tuple[float, float]]) -> dict[str, str]:
     """Whom each coefficient compares, for the terms that can be read by themselves."""
-    formula, found = schema.formula, {}
+    formula, references, found = schema.formula, reference_levels(schema), {}
     for item in formula.inputs.values():
-        word = re.compile(rf"(?<![\w.]){re.escape(item.column)}(?![\w.])")
-        terms = [term for term in formula.terms if word.search(term)]
+        terms = terms_with(item.column, schema)
         if len(terms) != 1 or ":" in terms[0].replace(item.column, ""):
             continue
         columns, name = formula.terms[terms[0]], item.column
@@ -100,11 +99,10 @@ def _comparisons(schema: Schema, pairs: Mapping[str, tuple[float, float]]) -> di
             call = re.fullmatch(rf"(?:np\.)?(\w+)\(`?{re.escape(name)}`?\)", terms[0])
             if call and call[1] in _LOGARITHMS:
                 found[columns[0]] = f"For each {_LOGARITHMS[call[1]]} of {name}"
-        else:
+        elif terms[0] in references:
             named = {f"{terms[0]}[T.{level}]": level for level in item.levels}
-            others = [level for column, level in named.items() if column not in columns]
-            if len(others) == 1:
-                found |= {c: f"With {name} = {named[c]} against {others[0]}" for c in columns}
+            against = references[terms[0]]
+            found |= {c: f"With {name} = {named[c]} against {against}" for c in columns}
     for column in () if schema.effect_cuts is None else schema.effect_cuts.cuts:
         if who := found.pop(column, None):
             periods = (c for c in schema.covariates.columns if c.startswith(f"{column} ("))
@@ -185,9 +183,14 @@ def _dependence(account: Account) -> Iterator[str]:
         value = _with_limits(row[0], row[1], row[2], name)
         if not (row[0] or row[2] > 0):
             value = "0, on its boundary"
-        elif account.estimate and name == account.interval_name(False) and row[1] < row[0] / 1000:
+        elif account.estimate and name == account.interval_name(False) and says_nothing(*row[:2]):
             value = f"{number(row[0], 2)}, too near 0 for a Wald interval to say anything"
         yield f"Between the times of two subjects {where}, Kendall's τ is {value}."
+
+
+def says_nothing(tau: float, lower: float) -> bool:
+    """Whether τ is so near 0 that its Wald interval, made on a log scale, spans every size."""
+    return bool(lower < tau / 1000)
 
 
 def _spread(account: Account) -> str:

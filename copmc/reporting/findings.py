@@ -37,6 +37,8 @@ def quick(account: Account) -> Iterator[Finding]:
         return
     for check in estimate.checks:
         name, text = _QUICK.get(check.name, (check.name.capitalize(), "No sign of a fault."))
+        if check.name == "clusters" and check.statistic < check.limit:
+            text = "They are few or very unequal, which the robust intervals allow for."
         yield Finding(name, check.passed, check.advice or text)
     if account.intervals is None:
         for note in _advice(account.description, estimate, account.dependence):

@@ -54,7 +54,7 @@ footer { margin-top: 2rem }
 @media print {
   html { font-size: 10pt }
   body { max-width: none; padding: 0 }
-  .table { overflow: visible; background: none }
+  .table { overflow: visible; background: none; break-inside: avoid }
   .plots { grid-template-columns: 1fr 1fr }
   th, td { padding: .25rem .5rem }
 }

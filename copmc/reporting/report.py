@@ -12,7 +12,7 @@ from copmc.estimation.records import Description, Estimate
 from copmc.inference.dependence import carried_to_tau
 from copmc.likelihood.structure import Structure
 from copmc.reporting.formatting import Report, number, p_value
-from copmc.reporting.labels import column_labels
+from copmc.reporting.labels import column_labels, reference_levels, term_label
 from copmc.reporting.safer import narrower, safer_summary
 
 PASSED = "The quick checks are passed"
@@ -24,7 +24,7 @@ _INTERVALS = {
 
 
 def model_name(structure: Structure) -> str:
-    margin = repr(structure.margin).removesuffix("()")
+    margin = repr(structure.margin).replace("ties='efron'", "").removesuffix("()")
     if len(margin) > 40:
         margin = type(structure.margin).__name__
     return f"{structure.kind.title}, {margin} margins"
@@ -61,6 +61,9 @@ def _notes(description: Description) -> list[str]:
             where = "" if stratum is None else f" in stratum {stratum}"
             knots = ", ".join(f"{knot:.6g}" for knot in margin.knots)
             notes.append(f"The baseline's pieces meet at the times {knots}{where}.")
+    if references := reference_levels(description.schema):
+        listed = [f'"{level}" for {term_label(term)}' for term, level in references.items()]
+        notes.append(f"The reference level is {', '.join(listed)}.")
     if structure.covariates and structure.kind.parameters:
         notes.append(structure.kind.ratio_note)
     if structure.dependence:
@@ -199,7 +202,10 @@ def fit_report(
     if safer is not None:
         robust = safer_summary(structure, safer, level)
         tables.insert(2, _safer_table(structure, robust, safer.method, level))
-        notes += _narrower_note(structure, narrower(robust, summary))
+        if method != "wald":
+            notes.insert(1, "They take the model to be right, which the robust limits do not.")
+        if not all(check.passed for check in estimate.checks):
+            notes += _narrower_note(structure, narrower(robust, summary))
 
     kind = "penalised (MAP) " if estimate.penalised else ""
     stages = estimate.method + ("" if structure.margin.parametric else " semiparametric")

@@ -294,8 +294,20 @@ class Fit(Result):
         self._check_intervals(intervals)
         level = intervals.attrs["level"]
         summary, dependence = self.summary(level=level), self.dependence(level=level)
+        safer = self._beside(intervals)
         return fit_report(
-            self._description, self._estimate, summary, dependence, intervals, self.aic, self._safer
+            self._description, self._estimate, summary, dependence, intervals, self.aic, safer
+        )
+
+    def _beside(self, intervals: pd.DataFrame | None) -> Fallback | None:
+        """Profile and bootstrap limits trust the model, so a robust fit's own stay in sight."""
+        names = list(self._structure.names[self._structure.beta])
+        if self._safer is not None or self.variance != "robust" or intervals is None:
+            return self._safer
+        if intervals.attrs["method"] == "wald" or not intervals.index.isin(names).any():
+            return None
+        return Fallback(
+            self.method, *(v[names].to_numpy() for v in (self.params, self.se, self.df))
         )
 
     def __repr__(self) -> str:

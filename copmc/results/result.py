@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from copmc.errors import ConvergenceError, DataError, FitWarning
+from copmc.estimation.fallback import Fallback
 from copmc.output import PathLike, atomic_path, check_output
 from copmc.reporting import findings
 from copmc.reporting.answer import Account, answer, gloss
@@ -83,9 +84,13 @@ class Result(Assessor):
             level,
             getattr(self, "_estimate", None),
             None if intervals is None or intervals.attrs["method"] == "wald" else intervals,
-            getattr(self, "_safer", None),
+            self._beside(intervals),
             pairs,
         )
+
+    def _beside(self, intervals: pd.DataFrame | None) -> Fallback | None:
+        """The robust estimates to report with these intervals."""
+        return None
 
     def _with_ratios(self, table: pd.DataFrame) -> pd.DataFrame:
         """A summary with exp(β) and its limits beside each β."""

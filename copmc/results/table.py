@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from copmc.errors import DataError, check_level, warn, whole_number
+from copmc.reporting.answer import says_nothing
 from copmc.reporting.labels import column_labels
 from copmc.reporting.paper import PaperTable
 from copmc.results.result import Result
@@ -90,5 +91,11 @@ def _warn_of_caveats(names: list[str], fits: Sequence[Any]) -> None:
             'some have a Cox margin. Leave that row out with .drop("AIC").'
         )
     for name, fit in zip(names, fits, strict=True):
+        taus = fit.dependence()[["tau", "tau_lower"]].to_numpy()
+        if hasattr(fit, "variance") and any(says_nothing(*row) for row in taus):
+            warn(
+                f'Kendall\'s τ of "{name}" is too near 0 for a Wald interval to say anything. Put '
+                "in the limits of fit.report(intervals=...) with a profile or bootstrap interval."
+            )
         for caveat in fit.warnings:
             warn(f'{caveat} The table does not say this of "{name}".')

@@ -137,6 +137,8 @@ def test_an_interval_for_tau_that_says_nothing(tmp_path):
     page = Page(fit, tmp_path)
     assert "τ is 0.0020, too near 0 for a Wald interval" in page.sections["The answer"]
     assert "profile" in page.failed["Interval for the dependence"]
+    with pytest.warns(copmc.FitWarning, match='τ of "A" is too near 0'):
+        copmc.table({"A": fit})
 
 
 @pytest.mark.usefixtures("_no_plots")
@@ -150,6 +152,35 @@ def test_a_narrower_robust_interval_is_no_comfort(tmp_path):
     treat, age = Page(fit, tmp_path).sections["The answer"].strip().splitlines()[:2]
     assert "no reason to prefer it" in treat
     assert "narrower" not in age
+
+
+@pytest.mark.usefixtures("_no_plots")
+def test_robust_limits_stay_beside_those_that_trust_the_model(tmp_path):
+    roles = COLUMNS | {"cluster": "center", "covariates": "treat"}
+    fit = copmc.Model(copmc.datasets.cgd(), **roles, margin="cox").fit(variance="robust")
+    ratios = fit.summary().filter(like="ratio").iloc[0]
+    words = "robust two-stage estimate is {:.2f} ({:.2f} to {:.2f})".format(*ratios)
+    drawn = fit.confint(method="bootstrap", resamples=39, random_seed=1, progressbar=False)
+    page = Page(fit, tmp_path, intervals=drawn)
+    assert words in page.sections["The answer"]
+    assert "few or very unequal" in page.sections["Checks"]
+    assert "take the model to be right" in fit.report(intervals=drawn)
+    for intervals in (None, drawn.loc[["theta"]]):
+        assert "robust two-stage" not in Page(fit, tmp_path, intervals=intervals).source
+
+
+@pytest.mark.parametrize(
+    ("covariates", "note"),
+    [
+        ("laser + age", '"argon" for laser'),
+        ("C(laser, contr.treatment('xenon')) * C(trt)", '"xenon" for laser, "0" for trt'),
+        ("C(laser, contr.sum) + trt", None),
+    ],
+)
+def test_the_report_names_reference_levels(covariates, note):
+    data = EYES.astype({"laser": str})
+    report = copmc.Model(data, **COLUMNS, covariates=covariates).fit().report()
+    assert re.findall(r"The reference level is (.*)\.", report) == [note] * bool(note)
 
 
 @pytest.mark.usefixtures("_no_plots")
