@@ -247,7 +247,8 @@ class Model:
 
         The result has a `log_likelihood` for each cluster, and ArviZ takes it as it is.
         """
-        from copmc.bayes.sampling import Settings, sample
+        from copmc.bayes.chains import Settings
+        from copmc.bayes.sampling import sample
 
         combinations.check_full_likelihood(self._structure.margin, "posterior")
         settings = Settings(draws, tune, chains, cores, target_accept, progressbar)

@@ -5,8 +5,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib import import_module
@@ -19,6 +20,22 @@ from copmc.progress import Progress
 # threads can build graphs at once. So a Dask worker's threads take turns.
 _TURN = threading.RLock()
 _PATIENCE = 10.0  # Seconds to wait for a scheduler, and then for its first worker.
+_FITS = ContextVar("fits", default=1)
+
+
+def expected_fits() -> int:
+    """How many fits the work takes of which the present one is a part."""
+    return _FITS.get()
+
+
+@contextmanager
+def expecting(fits: int) -> Iterator[None]:
+    """For work of about this many fits, and for the tasks that it gives out."""
+    token = _FITS.set(max(fits, _FITS.get()))
+    try:
+        yield
+    finally:
+        _FITS.reset(token)
 
 
 @dataclass(frozen=True)
@@ -28,6 +45,7 @@ class Workers:
     cores: int = 1
     scheduler: str | None = None
     progressbar: bool = True
+    threads: bool = False  # In place of local processes, for work that frees Python's lock.
 
     def __post_init__(self) -> None:
         whole_number("cores", self.cores, 1)
@@ -47,23 +65,37 @@ class Workers:
         tasks = [(function, range(k, count, batches)) for k in range(batches)]
         results: dict[int, T] = {}
         with Progress(what, count, show=self.progressbar) as progress:
-            for batch in self.stream(_run_batch, tasks):
+            for batch in self.stream(_run_batch, tasks, count):
                 results |= batch
                 progress.advance(len(batch))
         return [results[k] for k in range(count)]
 
     def stream[T](
-        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]]
+        self, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], fits: int = 1
     ) -> Generator[T]:
-        """`function(*task)` for each task, as the results come."""
+        """`function(*task)` for each task, as the results come. Together they take `fits`."""
+        fits = max(fits, expected_fits())
         if self.serial:
-            yield from (_run(function, task) for task in tasks)
+            yield from (_run(function, task, fits) for task in tasks)
+            return
+        if self.threads:
+            yield from _run(_in_threads, (function, tasks, self.cores), fits)
             return
         import joblib
 
         with _local(self.cores) if self.scheduler is None else _cluster(self.scheduler):
             run = joblib.Parallel(return_as="generator_unordered", batch_size=1)
-            yield from run(joblib.delayed(_run)(function, task) for task in tasks)
+            yield from run(joblib.delayed(_run)(function, task, fits) for task in tasks)
+
+
+def _in_threads[T](function: Callable[..., T], tasks: Sequence[Any], cores: int) -> list[T]:
+    """After an error or Ctrl-C this does not wait, so the caller must end the tasks that run."""
+    pool = ThreadPoolExecutor(cores)
+    try:
+        futures = [pool.submit(copy_context().run, function, *task) for task in tasks]
+        return [future.result() for future in as_completed(futures)]
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
@@ -198,9 +230,9 @@ def _thread_pools(modules: int) -> Any:
     return ThreadpoolController()
 
 
-def _run[T](function: Callable[..., T], task: tuple[Any, ...]) -> T:
+def _run[T](function: Callable[..., T], task: tuple[Any, ...], fits: int) -> T:
     # One thread each: more would fight for the cores, and could change the order of a sum.
-    with _TURN, _thread_pools(len(sys.modules)).limit(limits=1), Progress.quiet():
+    with _TURN, _thread_pools(len(sys.modules)).limit(limits=1), Progress.quiet(), expecting(fits):
         return function(*task)
 
 

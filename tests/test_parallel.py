@@ -39,7 +39,7 @@ def test_threads_of_one_process_take_turns_and_restore_its_state():
 
     with ThreadPoolExecutor(4) as pool:
         before = threads(None)
-        seen = list(pool.map(lambda k: parallel._run(task, (k,)), range(20)))
+        seen = list(pool.map(lambda k: parallel._run(task, (k,), 1), range(20)))
         assert threads(None) == before
     assert seen == [(1, {1})] * 20
     assert not _inside.get()

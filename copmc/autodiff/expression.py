@@ -3,7 +3,7 @@
 The rules of differentiation are PyTensor's own, read from each operation's `pullback`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -26,7 +26,7 @@ _TRUTH = (ps.LogicalComparison, ps.FixedLogicalComparison, *_LOGICAL)
 
 
 class Input(NamedTuple):
-    position: int
+    position: Any  # An argument's place, or whatever else stands for a value.
 
 
 class Partial(NamedTuple):
@@ -153,6 +153,31 @@ def translate(variable: Any, known: Mapping[Any, Term]) -> Term:
         return result
 
     return visit(variable)
+
+
+def in_order(results: Iterable[Term | None], known: Container[Term] = ()) -> list[Expression]:
+    """What must be computed for the results, each after its arguments."""
+    steps: dict[Expression, None] = {}
+
+    def visit(term: Term | None) -> None:
+        if isinstance(term, Expression) and term not in steps and term not in known:
+            for argument in term.arguments:
+                visit(argument)
+            steps[term] = None
+
+    for result in results:
+        visit(result)
+    return list(steps)
+
+
+def substitute(term: Term, inputs: tuple[Term, ...]) -> Term:
+    found: dict[Term, Term] = {}
+    for step in in_order([term]):
+        if isinstance(step.operation, Input):
+            found[step] = inputs[step.operation.position]
+        else:
+            found[step] = apply(step.operation, *(found.get(x, x) for x in step.arguments))
+    return found.get(term, term)
 
 
 @cache

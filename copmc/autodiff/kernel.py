@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
+from importlib import import_module
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -36,6 +37,18 @@ class Kernel:
     ) -> None:
         self.function, self.constants, self.variables = function, constants, variables
 
+    @property
+    def name(self) -> str | None:
+        """By which another process finds it, if it is one of the package's own."""
+        module, name = (getattr(self.function, key, "") for key in ("__module__", "__qualname__"))
+        return f"{module}.{name}" if module.startswith("copmc.") and name.isidentifier() else None
+
+    @staticmethod
+    @cache
+    def named(name: str) -> "Kernel":
+        values = vars(import_module(name.rpartition(".")[0])).values()
+        return next(value for value in values if isinstance(value, Kernel) and value.name == name)
+
     def __call__(self, *arguments: Any) -> Any:
         tensors = (pt.as_tensor(argument).astype("float64") for argument in arguments)
         return KernelOp(self, 0)(*pt.broadcast_arrays(*tensors))
@@ -53,6 +66,12 @@ class Kernel:
             flat.append(np.broadcast_to(arguments[-1], shape).ravel())
         results = self.function(*flat, order)
         return [results[k].reshape(shape) for k in range(len(partials(self.variables, order)))]
+
+
+def evaluate_named(name: str, order: int, arguments: tuple[Floats, ...]) -> Floats:
+    """For compiled code, which can hold a name but no Python object."""
+    with np.errstate(all="ignore"):
+        return np.array(Kernel.named(name).evaluate(order, *arguments), dtype=float)
 
 
 class KernelOp(Op):

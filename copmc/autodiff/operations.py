@@ -1,4 +1,7 @@
-"""The operations that the likelihood is written in. Each takes tensors, tape nodes or arrays."""
+"""The operations that the likelihood is written in.
+
+Each takes tensors, tape nodes, a recording's symbols or arrays.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,9 +13,10 @@ from pytensor.graph.basic import Variable
 from copmc.arrays import Floats, Groups, Integers
 from copmc.autodiff.kernel import GroupMax
 from copmc.autodiff.program import program
+from copmc.autodiff.recording import Symbol, UnrecordableError
 from copmc.autodiff.tape import Node
 
-type Value = Any  # A PyTensor variable, a node of a tape, or an array.
+type Value = Any  # A PyTensor variable, a node of a tape, a symbol or an array.
 
 
 def elementwise(function: Callable[..., Any], *arguments: Value) -> Value:
@@ -24,6 +28,8 @@ def elementwise(function: Callable[..., Any], *arguments: Value) -> Value:
     for argument in arguments:
         if type(argument) is Node:
             return argument.tape.elementwise(function, arguments)
+        if isinstance(argument, Symbol):
+            return argument.recording.elementwise(function, arguments)
     if any(isinstance(argument, Variable) for argument in arguments):
         return function(*(pt.as_tensor(argument).astype("float64") for argument in arguments))
     arrays = [np.asarray(argument, dtype=float) for argument in arguments]
@@ -35,6 +41,8 @@ def elementwise(function: Callable[..., Any], *arguments: Value) -> Value:
 
 def value_of(values: Value) -> Floats:
     """The numbers in a node or an array."""
+    if isinstance(values, Symbol):
+        raise UnrecordableError
     return values.value if type(values) is Node else values
 
 
@@ -49,12 +57,16 @@ def dot(coefficients: Value, matrix: Floats) -> Value:
         return coefficients.tape.linear(
             coefficients, lambda values: np.dot(values, matrix), lambda values: values @ matrix.T
         )
+    if isinstance(coefficients, Symbol):
+        return coefficients.dot(matrix)
     return (pt if isinstance(coefficients, Variable) else np).dot(coefficients, matrix)
 
 
 def sum_by(values: Value, groups: Groups) -> Value:
     if type(values) is Node:
         return values.tape.linear(values, groups.sum, groups.spread)
+    if isinstance(values, Symbol):
+        return values.by("sum", groups)
     if isinstance(values, Variable):
         return pt.zeros(len(groups))[groups.codes].inc(values)
     return groups.sum(values)
@@ -64,6 +76,8 @@ def max_by(values: Value, groups: Groups) -> Value:
     """Each group's largest value, as a constant for the purposes of differentiation."""
     if isinstance(values, Variable):
         return GroupMax()(values, groups.sizes)
+    if isinstance(values, Symbol):
+        return values.by("max", groups)
     return groups.max(value_of(values))
 
 
@@ -78,13 +92,16 @@ def merge(parts: Sequence[Value], places: Sequence[Integers]) -> Value:
     order = np.argsort(np.concatenate(places))
     if isinstance(parts[0], Variable):
         return pt.concatenate(parts)[order]
-    if type(parts[0]) is not Node:
+    if not isinstance(parts[0], Node | Symbol):
         return np.concatenate(parts)[order]
     placed = [_place(part, place, len(order)) for part, place in zip(parts, places, strict=True)]
     return sum(placed[1:], placed[0])
 
 
-def _place(part: Node, place: Integers, size: int) -> Node:
+def _place(part: Node | Symbol, place: Integers, size: int) -> Value:
+    if isinstance(part, Symbol):
+        return part.placed(place, size)
+
     def widen(values: Floats) -> Floats:
         wide = np.zeros((*values.shape[:-1], size))
         wide[..., place] = values

@@ -17,6 +17,7 @@ from copmc.autodiff.expression import (
     Partial,
     Term,
     derivative,
+    in_order,
     shared,
     translate,
 )
@@ -41,22 +42,19 @@ def program(
     These are with respect to the `active` arguments, in the order of `partials`, with None for
     one that is identically 0. Each program is written once in a process.
     """
+    return _program(expression_of(function, count), count, active, order)
+
+
+def expression_of(function: Callable[..., Any], count: int) -> Term:
     if isinstance(function, partial):
-        return _program(function.func, function.args, count, active, order)
+        return _trace(function.func, function.args, count)
     if isinstance(function, MethodType):
-        return _program(function.__func__, (function.__self__,), count, active, order)
-    return _program(function, (), count, active, order)
+        return _trace(function.__func__, (function.__self__,), count)
+    return _trace(function, (), count)
 
 
 @lru_cache(maxsize=4096)
-def _program(
-    function: Callable[..., Any],
-    bound: tuple[Any, ...],
-    count: int,
-    active: tuple[int, ...],
-    order: int,
-) -> Program:
-    value = _trace(function, bound, count)
+def _program(value: Term, count: int, active: tuple[int, ...], order: int) -> Program:
     results: list[Term] = []
     if order >= 1:
         results += [derivative(value, k) for k in active]
@@ -74,7 +72,7 @@ def _trace(function: Callable[..., Any], bound: tuple[Any, ...], count: int) -> 
 
 
 def _write(count: int, results: list[Term | None]) -> Program:
-    steps = _in_order(results)
+    steps = in_order(results)
     namespace: dict[str, Any] = {"inf": np.inf, "nan": np.nan}
     names: dict[Any, str] = {step: f"v{k}" for k, step in enumerate(steps)}
     last_use = {argument: step for step in steps for argument in step.arguments}
@@ -114,20 +112,6 @@ def _write(count: int, results: list[Term | None]) -> Program:
     written: dict[str, Program] = {}
     exec("\n".join(lines), namespace | {"array": np.asarray}, written)
     return written["program"]
-
-
-def _in_order(results: list[Term | None]) -> list[Expression]:
-    steps: dict[Expression, None] = {}
-
-    def visit(term: Term | None) -> None:
-        if isinstance(term, Expression) and term not in steps:
-            for argument in term.arguments:
-                visit(argument)
-            steps[term] = None
-
-    for result in results:
-        visit(result)
-    return list(steps)
 
 
 def _numpy_function(operation: Any) -> Callable[..., Any]:

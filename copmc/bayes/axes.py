@@ -23,11 +23,12 @@ class Axes:
 
     def point(self, x: Floats) -> tuple[Floats, float]:
         """The target's argument, and the smoothing prior's σ."""
-        return self.mode + self.root @ x, 1.0
+        return self.mode + self.root.dot(x), 1.0
 
-    def log_density(self, x: Floats) -> tuple[float, Floats]:
-        found = self.target(self.point(x)[0], 1)
-        return found.value, found.gradient @ self.root
+    def log_density(self, x: Floats) -> tuple[float, Floats, Floats]:
+        """With its gradient, and each cluster's log-likelihood."""
+        value, gradient, terms = self.target.slopes(self.point(x)[0])
+        return value, gradient.dot(self.root), terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,19 +92,19 @@ class SmoothedAxes(Axes):
         p = self._precisions(sigma)
         return self.root @ (self.centre / p + x[:-1] / np.sqrt(p)), sigma
 
-    def log_density(self, x: Floats) -> tuple[float, Floats]:
+    def log_density(self, x: Floats) -> tuple[float, Floats, Floats]:
         sigma, rate, value, slope = self._scale(x[-1])
         p = self._precisions(sigma)
         mean, offset = self.centre / p, x[:-1] / np.sqrt(p)
         w = self.root @ (mean + offset)
-        found = self.target(w, 1, self.precision * (sigma**-2 - 1))
-        along = found.gradient @ self.root
+        height, along, terms = self.target.slopes(w, self.precision * (sigma**-2 - 1))
+        along = along @ self.root
         falls = 2 * self.share * (self.sigma / sigma) ** 2 / p  # −d log p / d log σ
         in_log_sigma = (
             falls @ (along * (mean + offset / 2) + 0.5) + self.precision @ w**2 / sigma**2
         )
         gradient = np.append(along / np.sqrt(p), slope + in_log_sigma * rate)
-        return found.value + value - np.log(p).sum() / 2, gradient
+        return height + value - np.log(p).sum() / 2, gradient, terms
 
 
 def axes_at(target: Target, start: Floats) -> Axes:

@@ -1,6 +1,8 @@
 """The default priors: independent and proper on the working scale, so free of the data's units."""
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,15 +35,38 @@ class Defaults:
         logistic[part] = [np.isfinite(parameter.low) for parameter in structure.working[part]]
         return cls(centre, scale, logistic)
 
-    def log_density(self, y: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each term, and its two derivatives."""
+    def log_terms(self, y: Floats) -> Floats:
         x = (y - self.centre) / self.scale
-        value, slope, bend = np.where(
-            self.logistic, _UNIFORM.log_slope(x), (-(x * x + np.log(2 * np.pi)) / 2, -x, 0 * x - 1)
-        )
-        return value - np.log(self.scale), slope / self.scale, bend / self.scale**2
+        normal = -(x * x + np.log(2 * np.pi)) / 2
+        return np.where(self.logistic, _UNIFORM.log_slope(x)[0], normal) - np.log(self.scale)
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         shape = (count, len(self.centre))
         x = np.where(self.logistic, rng.logistic(size=shape), rng.standard_normal(shape))
         return self.centre + self.scale * x
+
+
+class Summed:
+    """The log density of some of the values, in few operations: a sampler's every step needs it."""
+
+    def __init__(self, defaults: Defaults, used: Booleans) -> None:
+        self._centre, self._precision = (
+            defaults.centre,
+            used * ~defaults.logistic / defaults.scale**2,
+        )
+        self._top = float(defaults.log_terms(defaults.centre) @ used)
+        places = np.flatnonzero(used & defaults.logistic).tolist()
+        self._logistic = [(k, float(defaults.scale[k])) for k in places]
+
+    def __call__(self, y: Floats, order: int) -> tuple[float, Floats, Any]:
+        back = self._centre - y
+        gradient = back * self._precision
+        value = self._top - float(back.dot(gradient)) / 2
+        hessian = np.diag(-self._precision) if order == 2 else None
+        for k, scale in self._logistic:
+            x = back.item(k) / scale
+            value -= abs(x) + 2 * math.log((1 + math.exp(-abs(x))) / 2)
+            gradient[k] = (half := math.tanh(x / 2)) / scale
+            if hessian is not None:
+                hessian[k, k] = (half * half - 1) / 2 / scale**2
+        return value, gradient, hessian

@@ -45,9 +45,7 @@ def find_modes(target: Target) -> list[Mode]:
         with suppress(ConvergenceError):
             centre, root = target.mode(start)
             if all(known.distance(centre) > 0.1 for known in found):
-                found.append(
-                    Mode(centre, root, target(centre, 1).value + np.linalg.slogdet(root)[1])
-                )
+                found.append(Mode(centre, root, target(centre).value + np.linalg.slogdet(root)[1]))
     found.sort(key=lambda mode: -mode.log_mass)
     return found or [Mode(*target.precondition(starts[0]), 0.0)]
 

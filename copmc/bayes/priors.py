@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from copmc.arrays import Floats, Integers
-from copmc.bayes.defaults import Defaults
+from copmc.bayes.defaults import Defaults, Summed
 from copmc.bayes.scales import Scale
 from copmc.bayes.smoothing import SMOOTHING, Walk
 from copmc.bayes.variables import variables
@@ -57,6 +57,7 @@ class Priors:
             A[steps, steps - 1] = -1.0
             self.defaults.centre[steps], self.defaults.scale[steps] = 0.0, self.walk.spacing
         self.scale = Scale(A, B * reported[:, None], c * reported)
+        self._default_density = Summed(self.defaults, self.by_default)
 
     def _check_walk(self, steps: Integers) -> None:
         if self.flat:
@@ -69,10 +70,9 @@ class Priors:
                 'scale, "smoothing".'
             )
 
-    def log_density(self, y: Floats, order: int) -> tuple[float, Floats, Floats]:
+    def log_density(self, y: Floats, order: int) -> tuple[float, Floats, Any]:
         """The densities as they were declared, with no Jacobian, and derivatives in y."""
-        terms, gradient, bend = (part * self.by_default for part in self.defaults.log_density(y))
-        value, hessian = terms.sum(), np.diag(bend)
+        value, gradient, hessian = self._default_density(y, order)
         for places, prior in self.chosen:
             found = prior.log_density(y[places], order)
             value, gradient[places] = value + found[0], found[1]
@@ -85,7 +85,7 @@ class Priors:
         stretch = np.ones_like(y)
         if self.walk is not None:
             stretch[:, self.walk.steps] = sigma[:, None]
-        terms = self.defaults.log_density(y / stretch)[0] - np.log(stretch)
+        terms = self.defaults.log_terms(y / stretch) - np.log(stretch)
         for places, prior in self.chosen:
             terms[:, places] = prior.log_terms(y[:, places])
         return terms
@@ -133,7 +133,7 @@ class Priors:
         if self.walk is not None:
             sigma = np.exp(self.walk.prior.draw(rng, count))[:, 0]
             y[:, self.walk.steps] *= sigma[:, None]
-        return np.array([self.scale.to_working(row) for row in y]), sigma
+        return self.scale.to_working(y), sigma
 
 
 def _walk(structure: Structure, distribution: Any) -> Walk:

@@ -5,10 +5,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pytensor.tensor as pt
 
 from copmc.arrays import Floats
-from copmc.autodiff import Value, dot, elementwise
 from copmc.likelihood.structure import Structure
 
 
@@ -45,13 +43,12 @@ class Scale:
         """Along the last axis."""
         return z @ self.A.T + np.exp(z * self.curved) @ self.B.T + self.c
 
-    def to_working(self, y: Value) -> Value:
+    def to_working(self, y: Floats) -> Floats:
+        """Along the last axis."""
         if self._identity:
             return y
-        z = dot(y - self.c, self.inverse.T)
-        if not self.curved.any():
-            return z
-        return z - dot(elementwise(_exp_where, z, self.curved), self._bend.T)
+        z = (y - self.c) @ self.inverse.T
+        return z - np.exp(z * self.curved) @ self._bend.T
 
     def pull_back(self, z: Floats, gradient: Floats, hessian: Floats | None) -> tuple[Floats, Any]:
         """Derivatives in z, as derivatives in y."""
@@ -74,7 +71,3 @@ class Scale:
         """The same y, from another scale's values. Inside exp, those must be the working ones."""
         A = self.A @ other.inverse
         return Scale(A, self.B - A @ other.B, self.c - A @ other.c)
-
-
-def _exp_where(y: Any, curved: Any) -> Any:
-    return pt.exp(y * curved)

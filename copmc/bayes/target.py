@@ -1,6 +1,7 @@
 """The posterior density on an unbounded scale, and the change of axes that makes it round."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -33,9 +34,9 @@ class Target:
                     self._stretched.append((k, Parameter("y", low=-high), -1))
 
     def _y(self, w: Floats) -> Floats:
-        y = w.copy()
+        y = w.copy() if self._stretched else w
         for k, link, sign in self._stretched:
-            y[k] = sign * link.constrain(w[k])
+            y[..., k] = sign * link.constrain(w[..., k])
         return y
 
     def working(self, w: Floats) -> Floats:
@@ -48,29 +49,51 @@ class Target:
             w[k] = link.unconstrain(sign * w[k])
         return w
 
-    def __call__(self, w: Floats, order: int = 2, tighter: Floats | None = None) -> Derivatives:
+    def __call__(self, w: Floats, tighter: Floats | None = None) -> Derivatives:
         """`tighter` is a further precision for each value, around 0."""
-        priors, y = self.priors, self._y(w)
-        found = self.likelihood.full(z := priors.scale.to_working(y), order=order)
-        value, gradient, hessian = priors.log_density(y, order)
-        own = priors.scale.pull_back(z, found.gradient, found.hessian if order == 2 else None)
-        value, gradient = value + found.value, gradient + own[0]
-        hessian = hessian + own[1] if order == 2 else hessian
+        found = self.likelihood.full(z := self.priors.scale.to_working(y := self._y(w)))
+        return Derivatives(*self._with_priors(w, y, z, *found[:3], tighter), found.magnitude)
+
+    def slopes(self, w: Floats, tighter: Floats | None = None) -> tuple[float, Floats, Floats]:
+        """The value and the gradient alone, and each cluster's log-likelihood."""
+        z, weight = self.priors.scale.to_working(y := self._y(w)), self.likelihood.data.weight
+        terms, gradient = self.likelihood.whole.slopes(z, weight)
+        value, gradient, _ = self._with_priors(w, y, z, terms.dot(weight), gradient, None, tighter)
+        return value, gradient, terms
+
+    def _with_priors(
+        self,
+        w: Floats,
+        y: Floats,
+        z: Floats,
+        value: float,
+        gradient: Floats,
+        hessian: Any,
+        tighter: Floats | None,
+    ) -> tuple[float, Floats, Any]:
+        """From the likelihood's derivatives in z. The Hessian may be None."""
+        priors, curved = self.priors, hessian is not None
+        own = priors.log_density(y, 1 + curved)
+        gradient, hessian = priors.scale.pull_back(z, gradient, hessian)
+        value, gradient = value + own[0], gradient + own[1]
+        hessian = hessian + own[2] if curved else None
         for places, prior in priors.chosen:
             jacobian, slope, bend = prior.parameter.log_slope(y[places])
             value += jacobian.sum()
             gradient[places] += slope
-            hessian[places, places] += bend
+            if curved:
+                hessian[places, places] += bend
         for k, link, sign in self._stretched:
             (jacobian, slope, bend), stretch = link.log_slope(w[k]), sign * link.slope(w[k])
-            hessian[k] *= stretch
-            hessian[:, k] *= stretch
-            hessian[k, k] += gradient[k] * stretch * slope + bend
+            if curved:
+                hessian[k] *= stretch
+                hessian[:, k] *= stretch
+                hessian[k, k] += gradient[k] * stretch * slope + bend
             value, gradient[k] = value + float(jacobian), gradient[k] * stretch + slope
         if tighter is not None:
             value, gradient = value - float(tighter @ w**2) / 2, gradient - tighter * w
-            hessian = hessian - np.diag(tighter) if order == 2 else hessian
-        return Derivatives(value, gradient, hessian, found.magnitude)
+            hessian = hessian - np.diag(tighter) if curved else None
+        return float(value), gradient, hessian
 
     def mode(self, start: Floats, tighter: Floats | None = None) -> tuple[Floats, Floats]:
         """The mode that a search from here finds, and a square root of its inverse Hessian."""

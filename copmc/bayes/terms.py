@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from copmc.arrays import Floats
-from copmc.autodiff import Tape, Value
 from copmc.bayes.backend import Call
 from copmc.bayes.scales import Scale
 from copmc.data import SurvivalData
 from copmc.estimation.parametric import OneStage
 from copmc.likelihood.structure import Structure
-from copmc.numerics.objective import differentiate
+from copmc.numerics.objective import Objective
 
 _END = 36.0  # Within rounding of the end of a parameter's range.
 
@@ -21,7 +20,8 @@ class Terms:
 
     def __init__(self, structure: Structure, data: SurvivalData) -> None:
         self._scale, self._weight = Scale.reported(structure), data.weight
-        self._blocks = OneStage(structure, data, None).blocks
+        # It gives no count of rows, so it stays in NumPy. Round-off would change PyMC's draws.
+        self._objective = Objective([part.full for part in OneStage(structure, data, None).blocks])
         self._gradients: dict[bytes, Floats] = {}
         size, clusters = structure.size, len(data.weight)
         self._second = Call(self._likelihood_curvature, [size, clusters])
@@ -31,27 +31,19 @@ class Terms:
     def working(self, values: Floats) -> Floats:
         return self._scale.to_working(_finite(values))
 
-    def _functions(self) -> list[Any]:
-        def of(block: Any) -> Value:
-            return lambda values: block.full(self._scale.to_working(values))
-
-        return list(map(of, self._blocks))
+    def _slopes(self, values: Floats, weight: Floats) -> tuple[Floats, Floats]:
+        terms, gradient = self._objective.slopes(z := self.working(values), weight)
+        return terms, self._scale.pull_back(z, gradient, None)[0]
 
     def _likelihood(self, values: Floats) -> list[Floats]:
         """A sampler asks next for the gradient of the sum, so that is kept from the same pass."""
         if np.isnan(values).any():  # A parameter was set outside its range.
             return [np.full(len(self._weight), -np.inf)]
-        parts, gradient = [], np.zeros(len(values))
-        for block, function in zip(self._blocks, self._functions(), strict=True):
-            tape = Tape(1)
-            terms = function(parameters := tape.parameters(_finite(values)))
-            tape.backward(terms, block.data.weight)
-            parts.append(terms.value)
-            gradient += parameters.adjoint
+        terms, gradient = self._slopes(values, self._weight)
         if len(self._gradients) > 64:
             self._gradients.clear()
         self._gradients[values.tobytes()] = gradient
-        return [np.concatenate(parts) * self._weight]
+        return [terms * self._weight]
 
     def _likelihood_gradient(self, values: Floats, cotangent: Floats) -> list[Floats]:
         if np.isnan(values).any():
@@ -59,13 +51,14 @@ class Terms:
         known = self._gradients.pop(values.tobytes(), None)
         if known is not None and (cotangent == cotangent[0]).all():
             return [cotangent[0] * known]
-        weight = cotangent * self._weight
-        return [differentiate(self._functions(), _finite(values), weight, 1).gradient]
+        return [self._slopes(values, cotangent * self._weight)[1]]
 
     def _likelihood_curvature(self, values: Floats, cotangent: Floats, along: Floats) -> list[Any]:
-        found = differentiate(self._functions(), _finite(values), cotangent * self._weight)
+        found = self._objective(z := self.working(values), cotangent * self._weight)
         assert found.scores is not None
-        return [along @ found.hessian, along @ found.scores * self._weight]
+        hessian = self._scale.pull_back(z, found.gradient, found.hessian)[1]
+        scores = self._scale.pull_back(z, found.scores.T, None)[0]
+        return [along @ hessian, scores @ along * self._weight]
 
     def _first_pullback(self, values: Any, cotangent: Any) -> list[Any]:
         return [self._first(values, cotangent)]

@@ -78,7 +78,7 @@ class OneStageCox(CoxMargins, Joint):
                 return None
         return None
 
-    def full(self, z: Floats, weight: Floats | None = None, order: int = 2) -> Derivatives:
+    def full(self, z: Floats, weight: Floats | None = None) -> Derivatives:
         weight, size = self.data.weight if weight is None else weight, len(z)
         failed = Derivatives(np.nan, np.zeros(size), np.zeros((size, size)), 1.0)
         with np.errstate(all="ignore"):

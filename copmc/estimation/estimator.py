@@ -4,7 +4,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Self
@@ -19,11 +19,12 @@ from copmc.likelihood.kind import Readings
 from copmc.likelihood.structure import INDEPENDENT, Structure
 from copmc.likelihood.terms import Likelihood
 from copmc.numerics.newton import FlatLikelihoodError, Maximum, maximise
-from copmc.numerics.objective import Derivatives, differentiate
+from copmc.numerics.objective import Block, Derivatives, Objective
 
 # Resampling needs no curvature at the estimate, so it may stop a step sooner. The last Newton
 # step squares this, to the millionth of a standard error that a fit itself asks for.
 RESAMPLE_TOLERANCE = 1e-3
+_RESAMPLE_GRID = 2.0**-28  # Finer than that, and far coarser than round-off.
 
 _INFINITE_COEFFICIENTS = (
     "The coefficients of dependence= have no finite estimate: some clusters show no dependence, "
@@ -80,6 +81,18 @@ class Estimator(ABC):
     ) -> Solution:
         """The estimate under these cluster weights, by default the data's own."""
 
+    def refit(self, weight: Floats | None, start: Floats) -> Solution:
+        """For resampling. It is rounded, so that native code and NumPy give the same digits."""
+        found = self.solve(weight, start, RESAMPLE_TOLERANCE)
+        return replace(found, z=np.rint(found.z / _RESAMPLE_GRID) * _RESAMPLE_GRID)
+
+    def objective_of(self, blocks: list[Block]) -> Objective:
+        return Objective(blocks, len(self.data.design))
+
+    def _given(self, log_H: list[Readings]) -> Objective:
+        pairs = zip(self.blocks, log_H, strict=True)
+        return self.objective_of([partial(block.given_margins, log_H=H) for block, H in pairs])
+
     @abstractmethod
     def terms(self, z: Floats) -> Floats:
         """Each cluster's log-likelihood."""
@@ -105,9 +118,9 @@ class Estimator(ABC):
         (stage,) = self.stages(solution)
         return stage.inverse @ (stage.scores if scores is None else scores[0])
 
+    @abstractmethod
     def marginal_stage(self, solution: Solution) -> Stage:
         """The first of two stages."""
-        raise NotImplementedError
 
     def varied(self, **settings: Any) -> Self:
         other = copy.copy(self)
@@ -209,20 +222,15 @@ class Estimator(ABC):
         if not structure.kind.parameters:
             return first
         pairs = list(zip(self.blocks, log_H, strict=True))
-        terms = [partial(block.given_margins, log_H=values) for block, values in pairs]
-        climb = partial(self.search, partial(differentiate, terms, weight=weight), part)
+        climb = partial(self.search, partial(self._given(log_H), weight=weight), part)
         starts = scan(pairs, weight) if start is None else [self.association_start(start)]
         found = [climb(starts[0], tolerance)]
         for other in starts[1:]:
             with suppress(ConvergenceError):
                 found.append(climb(other, tolerance))
-        if not self.held:
-            alone = [INDEPENDENT.terms([], 0.0, values, block.data) for block, values in pairs]
-            if (
-                max(peak.derivatives.value for peak in found)
-                < np.concatenate(alone) @ weight - 1e-6
-            ):
-                found.append(climb(structure.independence(), tolerance))
+        highest = max(peak.derivatives.value for peak in found)
+        if not self.held and highest < _independent_terms(pairs) @ weight - 1e-6:
+            found.append(climb(structure.independence(), tolerance))
         best, *others = sorted(found, key=lambda peak: -peak.derivatives.value)
         rivals = tuple(peak.z for peak in others if np.abs(peak.z - best.z).max() > 0.5)
         return Solution(np.append(first.z, best.z), first.first, best.derivatives, rivals=rivals)
@@ -231,11 +239,10 @@ class Estimator(ABC):
         """The second stage, if there is one."""
         if (second := solution.second) is None or second.scores is None:
             return []
-        part, pairs = self.structure.association, zip(self.blocks, log_H, strict=True)
-        terms = [partial(block.given_margins, log_H=values) for block, values in pairs]
+        part, given = self.structure.association, self._given(log_H)
         inverse = inverse_information(second.hessian, self.structure.fixed(solution.z)[part])
         information = differenced(
-            lambda at: differentiate(terms, at, self.data.weight).scores,
+            lambda at: given(at, self.data.weight).scores,
             solution.z[part],
             second.scores,
             inverse,
@@ -249,6 +256,18 @@ class Estimator(ABC):
             return np.array([parameter.start for parameter in self.structure.working[part]])
         inside = (np.abs(start[part]) < 9) | self.from_edge
         return np.where(inside, start[part], 4.5 * np.sign(start[part]))
+
+
+def _independent_terms(pairs: list[tuple[Likelihood, Readings]]) -> Floats:
+    """What `given_margins` tends to at independence: for exact times, each cluster's −Σ H."""
+    return np.concatenate(
+        [
+            -block.data.clusters.sum(np.exp(log_H.exit))
+            if log_H.entry is None and log_H.lower is None
+            else INDEPENDENT.terms([], 0.0, log_H, block.data)
+            for block, log_H in pairs
+        ]
+    )
 
 
 def differenced(

@@ -6,7 +6,7 @@ import numpy as np
 
 from copmc.arrays import Floats
 from copmc.errors import ConvergenceError
-from copmc.estimation.estimator import RESAMPLE_TOLERANCE, Estimator, Solution
+from copmc.estimation.estimator import Estimator, Solution
 from copmc.output import plain
 from copmc.parallel import Workers
 
@@ -68,7 +68,7 @@ def _refit(estimator: Estimator, starts: Floats, removed: Floats, cluster: int) 
         estimator.data.count[cluster] > 1
     )
     try:
-        return estimator.solve(weight, starts[cluster], RESAMPLE_TOLERANCE).z
+        return estimator.refit(weight, starts[cluster]).z
     except ConvergenceError as error:
         label = plain(str(estimator.data.cluster_labels[cluster]))
         raise ConvergenceError(

@@ -22,7 +22,7 @@ class Joint(Estimator):
     method = "one-stage"
 
     @abstractmethod
-    def full(self, z: Floats, weight: Floats | None = None, order: int = 2) -> Derivatives: ...
+    def full(self, z: Floats, weight: Floats | None = None) -> Derivatives: ...
 
     @abstractmethod
     def two_stages(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution: ...
@@ -52,12 +52,16 @@ class Joint(Estimator):
         )
         start, staged = self.start(weight, start)
         found = climb(start, tolerance)
-        guarded = self.penalty is None and staged is not None and staged.second is not None
-        if guarded and staged and found.derivatives.value < self.independent_value(staged) - 1e-6:
+        if found.derivatives.value < self._floor(staged) - 1e-6:
             # A local maximum, since even independence does better.
             start[structure.association] = structure.independence()
             found = climb(start, tolerance)
         return Solution(*found, staged=staged, rivals=() if staged is None else staged.rivals)
+
+    def _floor(self, staged: Solution | None) -> float:
+        if self.penalty is not None or staged is None or staged.second is None:
+            return -np.inf
+        return self.independent_value(staged)
 
     @abstractmethod
     def independent_value(self, staged: Solution) -> float:

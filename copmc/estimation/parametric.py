@@ -1,6 +1,6 @@
 """One-stage and two-stage estimation with parametric margins."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +11,7 @@ from copmc.estimation.estimator import Estimator, Solution, Stage, differenced, 
 from copmc.estimation.joint import Joint
 from copmc.likelihood.structure import Structure
 from copmc.margins.visits import typical_times
-from copmc.numerics.objective import Derivatives, differentiate
+from copmc.numerics.objective import Derivatives, Objective
 
 
 class Penalty(Protocol):
@@ -42,9 +42,16 @@ def crude_start(structure: Structure, data: SurvivalData) -> Floats:
 
 
 class Parametric(Estimator):
-    def full(self, z: Floats, weight: Floats | None = None, order: int = 2) -> Derivatives:
-        weight = self.data.weight if weight is None else weight
-        return differentiate([block.full for block in self.blocks], z, weight, order)
+    @cached_property
+    def whole(self) -> Objective:
+        return self.objective_of([block.full for block in self.blocks])
+
+    @cached_property
+    def independent(self) -> Objective:
+        return self.objective_of([block.independent for block in self.blocks])
+
+    def full(self, z: Floats, weight: Floats | None = None) -> Derivatives:
+        return self.whole(z, self.data.weight if weight is None else weight)
 
     def log_likelihood(self, solution: Solution) -> float:
         return float(self.terms(solution.z) @ self.data.weight)
@@ -55,9 +62,6 @@ class Parametric(Estimator):
 
     def crude(self) -> Floats:
         return crude_start(self.structure, self.data)
-
-    def independent(self, z: Floats, weight: Floats) -> Derivatives:
-        return differentiate([block.independent for block in self.blocks], z, weight)
 
     def first_stage(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:
         part = self.structure.marginal
@@ -124,6 +128,9 @@ class OneStage(Parametric, Joint):
 
     def on(self, structure: Structure, data: SurvivalData) -> "OneStage":
         return OneStage(structure, data, self.penalty)
+
+    def log_likelihood(self, solution: Solution) -> float:
+        return solution.first.value if self.penalty is None else super().log_likelihood(solution)
 
     def independent_value(self, staged: Solution) -> float:
         return staged.first.value

@@ -13,7 +13,7 @@ from copmc.estimation.reported import estimates, limits, pinned
 from copmc.inference.bootstrap_ends import Inversion, with_overshoot
 from copmc.inference.resampling import Resampler, quantile
 from copmc.output import plain
-from copmc.parallel import Workers
+from copmc.parallel import Workers, expecting
 
 
 def bootstrap_intervals(
@@ -25,7 +25,8 @@ def bootstrap_intervals(
     inversion = None
     if len(z[part]) == 1:
         resampler = Resampler(origin, seed, workers, with_overshoot)
-        inversion = Inversion(resampler, z[-1], structure.working[-1], level, count)
+        with expecting(count):  # They come in several rounds.
+            inversion = Inversion(resampler, z[-1], structure.working[-1], level, count)
         refits = inversion.refits[:, :-1]
     else:
         resampler = Resampler(origin, seed, workers)

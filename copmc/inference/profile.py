@@ -23,7 +23,7 @@ class Profile:
         self.centre = float(structure.unconstrained(z)[k])
         gradient = structure.jacobian(z)[k]
         self.step = float(np.sqrt(gradient @ covariance @ gradient)) or 1.0
-        self.top = estimator.full(z, order=1).value
+        self.top = estimator.full(z).value
         self._starts = {self.centre: z}
         self._deviances = {self.centre: 0.0}
         parameter = structure.parameters[k]

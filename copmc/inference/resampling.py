@@ -10,7 +10,6 @@ from copmc.arrays import Floats
 from copmc.combinations import check_unweighted
 from copmc.errors import ConvergenceError, warn
 from copmc.estimation import Estimator, Solution
-from copmc.estimation.estimator import RESAMPLE_TOLERANCE
 from copmc.estimation.records import Origin
 from copmc.parallel import Workers
 from copmc.simulation import Replicator, generator
@@ -42,7 +41,7 @@ class _Task:
             structure = replace(structure, empty=tuple(np.flatnonzero(events == 0)))
         estimator, start = self.estimator.on(structure, data), truth[len(truth) - structure.size :]
         try:
-            return self.statistic(estimator, estimator.solve(None, start, RESAMPLE_TOLERANCE))
+            return self.statistic(estimator, estimator.refit(None, start))
         except ConvergenceError:
             return None
 

@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy import count_nonzero  # On a few elements it is far quicker than any() and all().
+from scipy.linalg.lapack import dsyevd
 
 from copmc.arrays import Booleans, Floats
 from copmc.errors import ConvergenceError
@@ -44,9 +46,8 @@ def maximise(
     standard errors. It then takes that step, which squares the error. With `height_only` it also
     ends on a plateau, where the maximum has a value but no place.
     """
-    lower, upper = bounds
-    bounded = np.isfinite(lower)
-    z = first = np.clip(start, lower, upper)
+    bounded = np.isfinite(bounds[0])
+    z = first = _inside(start, bounds)
     here = objective(z)
     if not _finite(here):
         raise ConvergenceError(
@@ -57,23 +58,11 @@ def maximise(
     heights = [here.value]
     with Progress("Fitting") as progress:
         for _ in range(_MAX_STEPS):
-            free = ~(((z <= lower) & (here.gradient <= 0)) | ((z >= upper) & (here.gradient >= 0)))
-            if idle is not None and (unused := idle(z)).any():
-                free &= ~unused
-            step, concave = _newton_step(here, free)
-            # At a bound, correlation with others can push a parameter out against its gradient.
-            if (outward := ((z <= lower) & (step < 0)) | ((z >= upper) & (step > 0))).any():
-                step, concave = _newton_step(here, free := free & ~outward)
-            gain = here.gradient @ step
-            # Towards an infinite estimate the gain also vanishes, but the steps do not.
-            short = np.abs(step) < 10 * tolerance * np.maximum(np.abs(z), 1)
-            # A maximum a hair from a boundary is so flat on this scale that its step is all noise.
-            flat = bounded & (np.abs(z) > 9) & (gain < 1e-13)
-            curved = -here.hessian.diagonal() > 1e-14 * here.magnitude
-            settled = (short & curved) | flat | ~free
-            if concave and gain < tolerance**2 and settled.all():
-                top = np.clip(z + step, lower, upper)
-                if not height_only and (ridge := _ridge(objective, top, here, free)) is not None:
+            step, free, least = _step_inside(z, here, bounds, None if idle is None else idle(z))
+            if least > 1e-13 and _has_converged(z, here, step, free, bounded, tolerance):
+                top = _inside(z + step, bounds)
+                doubtful = least <= 1e-6 and not height_only
+                if doubtful and (ridge := _ridge(objective, top, here, free, least)) is not None:
                     raise FlatLikelihoodError.of(_leading(names, np.abs(ridge)))
                 return Maximum(top, here)
             if height_only and len(heights) > 8 and here.value - heights[-8] < 1e-6:
@@ -83,8 +72,8 @@ def maximise(
             stretch = np.where(bounded & (step * last > 0.4), 2 * stretch, 1.0)
             last, trial = step, step * stretch
             for attempt in range(50):
-                longest = np.abs(trial).max()
-                moved = np.clip(z + trial * radius / max(longest, radius), lower, upper)
+                longest = max(map(abs, trial.tolist()))
+                moved = _inside(z + trial * radius / max(longest, radius), bounds)
                 there = objective(moved)
                 if _finite(there) and there.value >= here.value - 1e-11 * here.magnitude:
                     radius = min(radius * 2, 1e6) if longest > radius and not attempt else radius
@@ -101,24 +90,61 @@ def maximise(
     raise _failure(z - first, last, bounded, names, here, free)
 
 
+def _inside(z: Floats, bounds: tuple[Floats, Floats]) -> Floats:
+    return np.minimum(np.maximum(z, bounds[0]), bounds[1])
+
+
 def _finite(at: Derivatives) -> bool:
-    return math.isfinite(at.value) and bool(
-        np.isfinite(at.gradient).all() & np.isfinite(at.hessian).all()
-    )
+    finite = count_nonzero(np.isfinite(at.gradient)) + count_nonzero(np.isfinite(at.hessian))
+    return math.isfinite(at.value) and finite == at.gradient.size + at.hessian.size
 
 
-def _newton_step(at: Derivatives, free: Booleans) -> tuple[Floats, bool]:
-    """The Newton step, turned uphill where the curvature is wrong, and whether it was right."""
-    step = np.zeros(len(free))
-    if not free.any():
-        return step, True
-    information = -at.hessian if free.all() else -at.hessian[np.ix_(free, free)]
-    diagonal = information.diagonal()
-    scale = np.sqrt(np.abs(diagonal) + 1e-20 * at.magnitude)
-    values, vectors = np.linalg.eigh(information / scale / scale[:, None])
-    along = (at.gradient[free] / scale) @ vectors / np.maximum(np.abs(values), 1e-13)
-    step[free] = vectors @ along / scale
-    return step, bool(values[0] > 1e-13)
+def _step_inside(
+    z: Floats, at: Derivatives, bounds: tuple[Floats, Floats], unused: Booleans | None
+) -> tuple[Floats, Booleans, float]:
+    """The step, the parameters that are free to take it, and their least curvature."""
+    free = (z > bounds[0]) & (z < bounds[1])
+    if unused is None and count_nonzero(free) == len(z) > 0:
+        step, least = _newton_step(at.gradient, at.hessian, at.magnitude)
+        return step, free, least
+    low, high = z <= bounds[0], z >= bounds[1]
+    free = ~((low & (at.gradient <= 0)) | (high & (at.gradient >= 0)))
+    free = free if unused is None else free & ~unused
+    for last in (False, True):
+        step, least = np.zeros(len(z)), math.inf
+        if free.any():
+            own = at.gradient[free], at.hessian[np.ix_(free, free)]
+            step[free], least = _newton_step(*own, at.magnitude)
+        # At a bound, correlation with others can push a parameter out against its gradient.
+        if last or not (outward := (low & (step < 0)) | (high & (step > 0))).any():
+            break
+        free &= ~outward
+    return step, free, least
+
+
+def _newton_step(gradient: Floats, hessian: Floats, magnitude: float) -> tuple[Floats, float]:
+    """Turned uphill where the curvature is wrong. With it, the least scaled curvature."""
+    scale = np.sqrt(np.abs(hessian.diagonal()) + 1e-20 * magnitude)
+    # NumPy's eigh spends three times as long on its arguments as on a small matrix.
+    values, vectors, failed = dsyevd(-hessian / scale / scale[:, None], lower=True)
+    along = (gradient / scale).dot(vectors) / np.maximum(np.abs(values), 1e-13)
+    return vectors.dot(along) / scale, -math.inf if failed else values[0]
+
+
+def _has_converged(
+    z: Floats, at: Derivatives, step: Floats, free: Booleans, bounded: Booleans, tolerance: float
+) -> bool:
+    gain = at.gradient.dot(step)
+    # With many rows, a step can be too short to matter before it is that small in errors.
+    if not (gain < tolerance**2 or (gain < min(tolerance, 1e-6) and np.abs(step).max() < 1e-6)):
+        return False
+    # Towards an infinite estimate the gain also vanishes, but the steps do not.
+    short = np.abs(step) < 10 * tolerance * np.maximum(np.abs(z), 1)
+    settled = (short & (at.hessian.diagonal() < -1e-14 * at.magnitude)) | ~free
+    if gain < 1e-13:
+        # A maximum a hair from a boundary is so flat on this scale that its step is all noise.
+        settled |= bounded & (np.abs(z) > 9)
+    return count_nonzero(settled) == len(z)
 
 
 def _failure(
@@ -153,22 +179,21 @@ def _leading(names: Sequence[str], size: Floats) -> str:
 
 
 def _ridge(
-    objective: Callable[[Floats], Derivatives], top: Floats, near: Derivatives, free: Booleans
+    objective: Callable[[Floats], Derivatives],
+    top: Floats,
+    near: Derivatives,
+    free: Booleans,
+    least: float,
 ) -> Floats | None:
     """The direction of a curved ridge, which looks concave only until the gradient vanishes."""
     if free.sum() < 2:
         return None
     scale = np.sqrt(-near.hessian.diagonal()[free])
-
-    def scaled(at: Derivatives) -> Floats:
-        return -at.hessian[np.ix_(free, free)] / scale / scale[:, None]
-
-    if (before := np.linalg.eigvalsh(scaled(near))[0]) > 1e-6:
-        return None
-    values, vectors = np.linalg.eigh(scaled(objective(top)))
+    information = -objective(top).hessian[np.ix_(free, free)]
+    values, vectors = np.linalg.eigh(information / scale / scale[:, None])
     direction = np.zeros(len(free))
     direction[free] = vectors[:, 0]
-    return direction if values[0] < before / 10 else None
+    return direction if values[0] < least / 10 else None
 
 
 def _flat_direction(at: Derivatives, free: Booleans) -> Floats | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from copmc.arrays import Floats, Groups
-from copmc.autodiff import elementwise
+from copmc.autodiff import elementwise, take
 from copmc.copulas import Copula
 from copmc.likelihood.equation import mixing_exposure
 from copmc.likelihood.kind import Kind
@@ -22,16 +22,17 @@ def draw_log_cumulative_hazards(
     log_entry: Floats | None = None,
 ) -> Floats:
     """log H at each subject's event, given that its whole cluster survives to the entry times."""
-    copula, eta = kind.copula, [np.broadcast_to(value, len(clusters)) for value in eta]
-    own, total = np.full(len(clusters.codes), -np.inf), np.full(len(clusters), -np.inf)
+    by_subject = take(eta, clusters.codes)
+    copula, eta = kind.copula, [np.full(len(clusters), value) for value in eta]
+    own, total = None, np.full(len(clusters), -np.inf)
     if log_entry is not None:
         own, total = mixing_exposure(kind, eta, log_entry, clusters)
     log_W = _draw_mixing(rng, copula, eta, total)
-    log_s = log_exponential(rng, len(own)) - clusters.spread(log_W)
-    if len(rest := np.flatnonzero(np.isnan(log_W))):
+    log_s = log_exponential(rng, len(clusters.codes)) - clusters.spread(log_W)
+    if len(rest := np.isnan(log_W).nonzero()[0]):
         groups, subjects = clusters.select(rest)
         log_s[subjects] = _draw_in_turn(rng, copula, [e[rest] for e in eta], groups, total[rest])
-    return kind.log_cumulative(np.logaddexp(own, log_s), *map(clusters.spread, eta))
+    return kind.log_cumulative(log_s if own is None else np.logaddexp(own, log_s), *by_subject)
 
 
 def _draw_mixing(
@@ -40,7 +41,7 @@ def _draw_mixing(
     """log W under the weight exp(−W · exposure), by rejection. NaN where that gives no draw."""
     log_W = np.full(len(log_exposure), np.nan)
     for attempt in range(_ROUNDS):
-        places = np.tile(np.flatnonzero(np.isnan(log_W)), 4**attempt)
+        places = np.tile(np.isnan(log_W).nonzero()[0], 4**attempt)
         if not 0 < len(places) <= max(len(log_W), 1_000_000):
             break
         try:
@@ -48,6 +49,8 @@ def _draw_mixing(
         except NotImplementedError:
             break
         accepted = proposed + log_exposure[places] < log_exponential(rng, len(places))
+        if not attempt and accepted.all():
+            return proposed
         done, first = np.unique(places[accepted], return_index=True)
         log_W[done] = proposed[accepted][first]
     return log_W

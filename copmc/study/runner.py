@@ -65,7 +65,7 @@ def run(
             check_agreement(store, plan, workers)
         with (
             Progress("Study", len(tasks), show=progressbar) as progress,
-            closing(workers.stream(replicate, tasks)) as records,
+            closing(workers.stream(replicate, tasks, len(tasks) * len(plan.estimators))) as records,
         ):
             for record in records:
                 store.append(record)

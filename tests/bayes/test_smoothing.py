@@ -34,7 +34,7 @@ def test_the_samplers_density_is_the_posterior_with_its_jacobian(options, prior)
 
     def expected(x):
         z, sigma = located(x)[:-1], located(x)[-1]
-        terms = priors.defaults.log_density(z)[0]
+        terms = priors.defaults.log_terms(z)
         terms[steps] = stats.norm.logpdf(
             z[steps] - z[steps - 1], 0, sigma / np.sqrt(len(steps) / len(structure.margins))
         )
@@ -42,7 +42,7 @@ def test_the_samplers_density_is_the_posterior_with_its_jacobian(options, prior)
         return target.likelihood.terms(z).sum() + terms.sum() + law.logpdf(sigma) + jacobian
 
     one, other = np.random.default_rng(0).normal(size=(2, axes.size))
-    value, gradient = axes.log_density(one)
+    value, gradient, _ = axes.log_density(one)
     assert value - axes.log_density(other)[0] == pytest.approx(
         expected(one) - expected(other), abs=1e-5
     )
