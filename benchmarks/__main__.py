@@ -1,5 +1,6 @@
 """python -m benchmarks [PART ...] renews those parts of results.csv. Run it alone."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import copmc
 from benchmarks import (
@@ -15,6 +17,7 @@ from benchmarks import (
     first_answer,
     first_draw,
     intervals,
+    long_work,
     nested,
     one_stage_cox,
     safeguards,
@@ -30,6 +33,7 @@ PARTS = {
     "survreg": survreg,
     "first-answer": first_answer,
     "sampling": sampling,
+    "long-work": long_work,
     "intervals": intervals,
     "nested": nested,
     "first-draw": first_draw,
@@ -49,6 +53,8 @@ def main() -> None:
     ):
         raise SystemExit("The yardstick is R's mets. On Debian: apt-get install r-cran-mets")
     warnings.simplefilter("ignore", copmc.FitWarning)  # Some models are wrong, as in the paper.
+    threadpool_limits(1)
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # For R and new processes.
     for name in chosen:
         rows = []
         for figure in PARTS[name].figures():

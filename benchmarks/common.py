@@ -1,15 +1,18 @@
 """The data, the clock and the record that the benchmarks share."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 
@@ -46,6 +49,11 @@ def insemination() -> pd.DataFrame:
     return copmc.datasets.insemination().rename(columns=names)[list(names.values())]
 
 
+def retinopathy() -> pd.DataFrame:
+    names = {"time": "time", "status": "event", "id": "cluster", "trt": "z"}
+    return copmc.datasets.retinopathy().rename(columns=names)[list(names.values())]
+
+
 def simulated(rows: int, **design: Any) -> pd.DataFrame:
     """By default, Clayton clusters of 2 to 50 with a quarter of the times censored."""
     defaults = {
@@ -67,12 +75,18 @@ def fit(data: pd.DataFrame, method: str | None, variance: str, **options: Any) -
 
 
 def timed[T](work: Callable[[], T], repeats: int) -> tuple[float, T]:
+    """The median processor time, and the result."""
     seconds = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         result = work()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     return statistics.median(seconds), result
+
+
+def compiled() -> AbstractContextManager[Any]:
+    """Work done inside waits for its native code, and so warms the cache."""
+    return patch.dict(os.environ, COPMC_COMPILE="always")
 
 
 def in_new_process(module: str, *arguments: object) -> Any:
