@@ -71,12 +71,12 @@ def _integrate(own: Floats, depth: Floats, order: int) -> list[Floats]:
         return [value, slope_y, slope_e]
     off_y, off_e = term - sides.spread(slope_y), term_e - sides.spread(slope_e)
     bend_y = slope_y + mean(off_y**2)
-    if (depth > 1).any():
-        # For a large y those two terms are of order d and cancel. Integration by parts removes d.
+    if (clear := depth * np.sqrt(own[0]) > 5).any():
+        # Clear of the cut, those terms of order d can cancel. Integration by parts removes d.
         rise = y * z * np.exp(-epsilon * log_w)
         rest = term - rise
         by_parts = rest + (rest - sides.spread(mean(rest))) ** 2 + epsilon * rise * z / (1 - z)
-        bend_y = np.where(depth > 1, mean(by_parts), bend_y)
+        bend_y = np.where(clear, mean(by_parts), bend_y)
     bend_e = mean(off_e**2 - square * log_w * second)
     return [value, slope_y, slope_e, bend_y, slope_e + mean(off_y * off_e), bend_e]
 
@@ -108,7 +108,9 @@ def _g(t: Complex, epsilon: Floats) -> tuple[Complex, Complex, Complex]:
     _, sine, versine = _polar(x)
     power = _complex(np.expm1(x.real) - versine, sine)
     # Beside the branch cut the imaginary part is of order ε, and the second form keeps its digits.
-    return z, log_w, np.where(alpha < 0.5, -power, z + less_one * power) * (1 / alpha)
+    g = np.where(alpha < 0.5, -power, z + less_one * power)
+    g *= 1 / alpha
+    return z, log_w, g
 
 
 def _depth(d: Floats, y: Floats, epsilon: Floats) -> Floats:
@@ -134,7 +136,7 @@ def _sides(own: Floats, depth: Floats) -> tuple[Floats, Groups, Complex, Complex
     first = nearest / np.where(nearest < 0, _NEAR, _FAR)
     corners = Groups(np.ceil(farthest / _FAR - first).astype(np.intp) + 1)
     place = corners.spread(first) + corners.position
-    top, saddle = y * _g(-depth + 0j, epsilon)[2].real + d * depth, -corners.spread(depth)
+    top, saddle = y * _g(-depth.astype(complex), epsilon)[2].real + d * depth, -corners.spread(depth)
     d, y, epsilon = corners.spread(own)
     radius = np.exp(np.minimum(place * np.where(place < 0, _NEAR, _FAR), corners.spread(farthest)))
     radius *= 0.3 / d

@@ -56,6 +56,35 @@ def test_contour_equals_bessel_form(d, log_y):
     assert_allclose(found[[1, 3]], [float(slope), float(bend)], 1e-6, 1e-6)
 
 
+@pytest.mark.parametrize("depth", [0.01, 0.03, 0.3])
+def test_curvature_near_independence(depth):
+    """With the saddle point clear of the cut, a vertical line through it gives the integral."""
+    d, epsilon, log_y = 10**6, 1e-8, np.log(1e6) + depth
+    with mp.workdps(40):
+        y, alpha = mp.exp(log_y), 1 - mp.mpf(epsilon)
+        t = np.array([mp.mpc(-depth, mp.mpf(k) / 8000) for k in range(-110, 111)])
+        term = np.array([y * (1 - (1 - mp.exp(x)) ** alpha) / alpha for x in t])
+        weight = np.array([mp.exp(x) for x in term - d * t])
+        slope = weight @ term / weight.sum()
+        bend = slope + weight @ (term - slope) ** 2 / weight.sum()
+    with np.errstate(all="ignore"):
+        found = log_contour_integral(d, log_y, epsilon)
+    assert_allclose(found[[1, 3]], [float(slope.real), float(bend.real)], 1e-9, 1e-9)
+
+
+@pytest.mark.parametrize(("order", "rows"), [(0, 1), (1, 3), (2, 6)])
+def test_many_elements_at_once(order, rows):
+    """More than one batch, with mixed degrees and parameters, and a NaN that must stay its own."""
+    rng = np.random.default_rng(0)
+    d, epsilon = rng.choice([1001.0, 1200.0], 120), rng.choice([1e-3, 0.3, 0.9], 120)
+    log_y = rng.uniform(-15, 15, 120)
+    log_y[7] = np.nan
+    with np.errstate(all="ignore"):
+        expected = log_polynomial(recursion.coefficients, d, log_y, epsilon, 2)
+        found = log_contour_integral(d, log_y, epsilon, order)
+    assert_allclose(found[:rows], expected[:rows], 1e-8, 1e-8)
+
+
 @pytest.mark.parametrize("epsilon", [1e-100, 1e-8, 0.37, 1.0])
 def test_numpy_and_numba_give_the_same_bits(epsilon):
     degrees = np.array([1, 2, 3, 57, recursion.LARGEST_DEGREE])
