@@ -9,13 +9,32 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from copmc.arrays import Floats, Groups, Integers
-from copmc.autodiff import Value, value_of
+from copmc.autodiff import Value
 from copmc.autodiff.tape import Node, Step
 
 # In units of the integrand's width. With K ≥ 40 and v within 2.7 standard deviations of the
 # line's own, both the cut at the last node and the rule's aliasing stay below 1e-11.
 _STEP, _NODES = 0.49, 24
 _BATCH = 8_000  # Factors at a time, which then stay in the processor's cache.
+
+
+class Widths:
+    """Each group's distinct Δ. Where subjects share their visits, few of the factors differ."""
+
+    def __init__(self, log_width: Floats, groups: Groups) -> None:
+        self._order = np.lexsort((log_width, groups.codes))
+        rising = log_width[self._order]
+        new = np.append(True, rising[1:] != rising[:-1])
+        new[groups.first] = True
+        self.log, self.groups = rising[new], Groups(groups.sum(new.astype(np.intp)))
+        self._equal = Groups.from_codes(rank := np.cumsum(new) - 1)
+        self.count = self._equal.sizes.astype(float)
+        self.place = np.empty_like(rank)  # Of each subject's Δ.
+        self.place[self._order] = rank
+
+    def pooled(self, rows: Floats) -> Floats:
+        """Totals over the subjects of each Δ, whose derivatives may differ."""
+        return self._equal.sum(rows.take(self._order, axis=-1))
 
 
 class Lines(NamedTuple):
@@ -25,23 +44,24 @@ class Lines(NamedTuple):
     power: Floats  # K
     spread: Floats  # The integrand falls as exp(−spread · t²/2) at first.
     factors: Groups
-    members: Integers  # For each factor, which Δ it has.
+    members: Integers  # For each factor, which of the distinct Δ it has.
 
 
-def log_inverse(log_width: Value, lines: Lines, reach: Floats) -> Value:
+def log_inverse(log_width: Value, widths: Widths, lines: Lines, reach: Floats) -> Value:
     """log H(v), where `reach` has a row of v exp(x) for each line. The result is flat.
 
     It lacks the log of the transform at exp(x), whose derivatives it nevertheless carries.
     """
     step = _STEP / np.sqrt(lines.spread)
     t = np.arange(_NODES)[:, None] * step
-    log_u = value_of(log_width)[lines.members] + lines.factors.spread(lines.x)
+    log_u = widths.log[lines.members] + lines.factors.spread(lines.x)
     u = np.exp(np.clip(log_u, -40.0, 6.0))  # Beyond these a factor is W Δ, or 1.
     slopes = np.empty((_NODES, len(u)), complex) if type(log_width) is Node else None
-    transform = (1 + 1j * t) ** (lines.factors.sizes - lines.power)
+    count = widths.count[lines.members]
+    transform = (1 + 1j * t) ** (lines.factors.sum(count) - lines.power)
     for run, part, factors in lines.factors.runs(_BATCH):
         own = None if slopes is None else slopes[:, part]
-        transform[:, run] *= _product(u[part], step[run], factors, own)
+        transform[:, run] *= _product(u[part], count[part], step[run], factors, own)
     transform[0] /= 2
 
     shares, turn = np.empty((*reach.shape, _NODES), complex), np.exp(1j * step[:, None] * reach)
@@ -52,10 +72,10 @@ def log_inverse(log_width: Value, lines: Lines, reach: Floats) -> Value:
     if slopes is None:
         return value
     shares /= total[..., None]
-    return log_width.tape.record(value, _step(log_width, lines, shares, slopes, u, t))
+    return log_width.tape.record(value, _step(log_width, widths, lines, shares, slopes, u, t))
 
 
-def _product(u: Floats, step: Floats, factors: Groups, slopes: Any) -> Any:
+def _product(u: Floats, count: Floats, step: Floats, factors: Groups, slopes: Any) -> Any:
     """Each line's product of (1 − e^−z)/z over z = u(1 + it), relative to that at t = 0.
 
     From node to node e^−z turns by one angle, so the nodes need no exponentials. If there are
@@ -65,21 +85,26 @@ def _product(u: Floats, step: Floats, factors: Groups, slopes: Any) -> Any:
     move = (2 * np.sin(u * own / 2) ** 2 + 1j * np.sin(u * own)) / u
     turn, rest, factor = 1 - u * move, u / np.expm1(u) + 0j, np.ones(len(u), complex)
     products = np.empty((_NODES, len(factors)), complex)
-    for k in range(_NODES):
-        ratio = factor * factors.spread(1 / (1 + 1j * k * step))
-        products[k] = np.multiply.reduceat(ratio, factors.first)
+    tied = np.flatnonzero(count > 1)
+    power = count[tied] + 0j
+    for k, inverse in enumerate(1 / (1 + 1j * np.arange(_NODES)[:, None] * step)):
+        ratio = factor * factors.spread(inverse)
         if slopes is not None:
             np.divide(rest, ratio, out=slopes[k])
+        ratio[tied] **= power
+        products[k] = np.multiply.reduceat(ratio, factors.first)
         factor += rest * move
         rest *= turn
     return products
 
 
-def _step(source: Node, lines: Lines, shares: Any, slopes: Any, u: Floats, t: Floats) -> Step:
+def _step(
+    source: Node, widths: Widths, lines: Lines, shares: Any, slopes: Any, u: Floats, t: Floats
+) -> Step:
     """The derivatives of a log of a sum are moments under its shares, which here are complex."""
     from scipy.sparse import csr_array
 
-    count, size = len(shares), len(source.value)
+    count, size = len(shares), len(widths.log)
     ends = np.cumsum(np.tile(lines.factors.sizes, _NODES))
     entries = slopes.ravel(), np.tile(lines.members, _NODES), np.append(0, ends)
     matrix = csr_array(entries, shape=(_NODES * count, size))
@@ -92,18 +117,18 @@ def _step(source: Node, lines: Lines, shares: Any, slopes: Any, u: Floats, t: Fl
     def push() -> Floats | None:
         if (tangent := source.directions()) is None:
             return None
-        kept["change"] = (matrix @ tangent.T).reshape(_NODES, count, -1)
+        kept["change"] = (matrix @ widths.pooled(tangent).T).reshape(_NODES, count, -1)
         return (shares @ kept["change"].transpose(1, 0, 2)).real.reshape(-1, len(tangent)).T
 
     def pull(node: Node) -> None:
         kept["weight"] = weight = gathered(node.adjoint[None])
-        source.receive((weight.ravel() @ matrix).real)
+        source.receive((weight.ravel() @ matrix).real[widths.place])
         if source.tape.order == 2:
             total, spread = np.zeros(len(u)), lines.factors.spread
             for k, slope in enumerate(slopes):
                 second = slope * (1 - u * spread(1 + 1j * t[k]) - slope)
                 total += (spread(weight[k, :, 0]) * second).real
-            kept["second"] = np.bincount(lines.members, total, size)
+            kept["second"] = np.bincount(lines.members, total, size)[widths.place]
 
     def bend(node: Node) -> None:
         if (rows := node.bend_of_log()) is None:
@@ -112,6 +137,6 @@ def _step(source: Node, lines: Lines, shares: Any, slopes: Any, u: Floats, t: Fl
         if source.tangent is not None:
             change = change + kept["weight"] * kept["change"]
             source.bend(source.tangent * kept["second"])
-        source.bend((matrix.T @ change.reshape(-1, len(rows))).real.T)
+        source.bend((matrix.T @ change.reshape(-1, len(rows))).real.T[:, widths.place])
 
     return Step(push, pull, bend)

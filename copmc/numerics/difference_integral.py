@@ -58,6 +58,7 @@ def log_integral(
     on_line, at_node = integrand.saddle(lines.codes, line_x), integrand.saddle(nodes.codes, x)
     log_H = bromwich.log_inverse(
         log_width,
+        integrand.widths,
         bromwich.Lines(line_x, power, on_line.spread, *integrand.factors(lines.codes, line_x)),
         at_node.mean.reshape(offset.shape) * np.exp(-offset),
     )
@@ -121,25 +122,25 @@ class _Integrand:
         widths: Groups,
         eta: Sequence[Value],
     ) -> None:
-        self.derivative, self.d, self.widths = derivative, d, widths
-        self.log_s, self.log_width = value_of(log_s), value_of(log_width)
+        self.derivative, self.d, self.sizes = derivative, d, widths.sizes
+        self.log_s, self.widths = value_of(log_s), bromwich.Widths(value_of(log_width), widths)
         self.eta = [np.asarray(value_of(value)) for value in eta]
         self.power = widths.sizes.astype(np.float64) + EXTRA_ORDERS
-        self.narrowest = -widths.max(-self.log_width)
+        self.narrowest = -widths.max(-value_of(log_width))
 
     def factors(self, which: Integers, x: Floats) -> tuple[Groups, Integers]:
         """The widths of these groups. Where all factors are 1, the first stands for them."""
-        factors = Groups(
-            np.where(x + self.narrowest[which] > _SATURATED, 1, self.widths.sizes[which])
-        )
-        return factors, factors.spread(self.widths.first[which]) + factors.position
+        groups = self.widths.groups
+        factors = Groups(np.where(x + self.narrowest[which] > _SATURATED, 1, groups.sizes[which]))
+        return factors, factors.spread(groups.first[which]) + factors.position
 
     def saddle(self, which: Integers, x: Floats) -> _Saddle:
         sums = np.empty((3, len(x)))
-        for run, _, _ in Groups(self.widths.sizes[which]).runs(16_000):
+        for run, _, _ in Groups(self.widths.groups.sizes[which]).runs(16_000):
             factors, members = self.factors(which[run], x[run])
-            parts = log_chance(self.log_width[members] + factors.spread(x[run]))
-            sums[:, run] = [factors.sum(part) for part in parts]
+            parts = log_chance(self.widths.log[members] + factors.spread(x[run]))
+            count = self.widths.count[members]
+            sums[:, run] = [factors.sum(count * part) for part in parts]
         mean = self.power[which] - sums[1]
         return _Saddle(sums[0], mean, mean + sums[2])
 
@@ -156,8 +157,9 @@ class _Integrand:
     def _start(self) -> Floats:
         """Roughly the log W that the outcomes alone favour, or where they cease to raise it."""
         scale = np.where(self.d > 0, self.log_s, np.maximum(self.log_s, self.narrowest))
-        shares = np.exp(np.minimum(self.log_width - self.widths.spread(scale), 0))
-        return np.log((self.d + self.widths.sizes) / (1 + self.widths.sum(shares))) - scale
+        groups = self.widths.groups
+        shares = self.widths.count * np.exp(np.minimum(self.widths.log - groups.spread(scale), 0))
+        return np.log((self.d + self.sizes) / (1 + groups.sum(shares))) - scale
 
     def range(self) -> tuple[Floats, Floats, Floats]:
         """The ends in x, and the log of an amount c by which to raise s, or −∞.
@@ -168,7 +170,7 @@ class _Integrand:
         If s is near 0, a heavy tail of W can outlast any walk. The factors are all 1 out there,
         so raising s by a tiny c removes the tail, and φ^(d)(s) − φ^(d)(s + c) restores it.
         """
-        every, d, log_s, sizes = np.arange(len(self.d)), self.d, self.log_s, self.widths.sizes
+        every, d, log_s, sizes = np.arange(len(self.d)), self.d, self.log_s, self.sizes
         lowest, highest = (self._derivative(every, k, log_s) for k in (0, self.power))
         cut_error = np.log(sizes) + self._derivative(every, 1, np.logaddexp(log_s, self.narrowest))
         at, best = self._probe(every, start := self._start())

@@ -95,8 +95,9 @@ def log_chance(log_q: Floats) -> tuple[Floats, Floats, Floats]:
     """log(1 − exp(−q)) and its two derivatives in log q."""
     clipped = np.clip(log_q, -40.0, 6.0)
     q = np.exp(clipped)
-    slope = q / np.expm1(q)
-    return np.log(-np.expm1(-q)) + np.minimum(log_q - clipped, 0), slope, slope * (1 - q - slope)
+    odds = 1 / np.expm1(q)  # Against the event.
+    slope = q * odds
+    return np.minimum(log_q - clipped, 0) - np.log1p(odds), slope, slope * (1 - q - slope)
 
 
 def _complement(log_s: Floats, theta: Floats) -> Floats:

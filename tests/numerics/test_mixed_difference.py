@@ -71,8 +71,9 @@ def test_random_clusters(copula):
         (1, [1, 1], [-1.0, 0.2], [0.0, 0.9]),
         (0, [7, 1], [-1.0, -0.1], [-0.9, 1.0]),
         (0, [8], [-200.0], [0.5]),
+        (0, [6, 2], [-1.0, -1.0], [-0.5, -0.5]),
     ],
-    ids=["multiplied out", "integral", "heavy tail"],
+    ids=["multiplied out", "integral", "heavy tail", "equal widths that move apart"],
 )
 @pytest.mark.parametrize("copula", [Clayton(), Gumbel(), Frank()], ids=lambda copula: copula.name)
 def test_gradient_and_hessian(copula, d, repeats, lower, upper):
@@ -106,6 +107,17 @@ def test_thousands_of_narrow_steps_give_a_derivative(copula):
     eta, size, log_width = np.full(len(copula.parameters), -0.5), 3000, -25.0
     expected = size * log_width + elementwise(copula.log_derivative, size + 2, 7.0, *eta)
     assert_allclose(one_group(copula, 2, [size], np.array([7.0, log_width, *eta])), expected, 1e-12)
+
+
+def test_equal_widths_in_neighbouring_groups():
+    log_width, counts = np.repeat([-1.0, -2.0, -1.0, 0.0, -1.0], 4), np.array([12, 8])
+    own = np.zeros(2), np.array([1.0, 1.5]), log_width, counts, [np.array(0.4)]
+    expected = [
+        multiplied_out(Clayton(), 0, [8, 4], 1.0, -1.0, -2.0, 0.4),
+        multiplied_out(Clayton(), 0, [4, 4], 1.5, 0.0, -1.0, 0.4),
+    ]
+    found = log_mixed_difference(Clayton().log_derivative, *own)
+    assert_allclose(found, np.array(expected, float), 1e-10)
 
 
 def several_groups(z):
