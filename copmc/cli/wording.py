@@ -21,6 +21,8 @@ _PHRASES = {
     'method="bootstrap"': "--intervals bootstrap",
     'effect_cuts={"trt": [12, 36]}': "--effect-cuts trt=12,36",
     "fit.checks()": "`copmc check`",
+    "cross_validate()": "`copmc check` with --folds",
+    "Look at plot_proportional_hazards()": "Look at its plot in the --report",
     "smooth=True": "--smooth",
     "model.sample()": "`copmc sample`",
     "target_accept=0.": "--target-accept 0.",

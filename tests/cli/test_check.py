@@ -23,6 +23,11 @@ def test_gives_the_numbers_of_the_library(run):
     assert pd.read_csv("i.csv")["theta"].to_numpy() == pytest.approx(fit.influence()["theta"])
 
 
+def test_a_contrast_names_its_sides(run):
+    out = run(f"{EYES} --times 24 --contrast trt 1 0").out
+    assert out.count("trt = 1 (first) against 0 (second)") == 2
+
+
 def test_says_what_does_not_apply(run):
     outcome = run(f"{EYES} --margin lognormal --times 24")
     assert outcome.status == 0
