@@ -136,7 +136,8 @@ def _sides(own: Floats, depth: Floats) -> tuple[Floats, Groups, Complex, Complex
     first = nearest / np.where(nearest < 0, _NEAR, _FAR)
     corners = Groups(np.ceil(farthest / _FAR - first).astype(np.intp) + 1)
     place = corners.spread(first) + corners.position
-    top, saddle = y * _g(-depth.astype(complex), epsilon)[2].real + d * depth, -corners.spread(depth)
+    top = y * _g(-depth.astype(complex), epsilon)[2].real + d * depth
+    saddle = -corners.spread(depth)
     d, y, epsilon = corners.spread(own)
     radius = np.exp(np.minimum(place * np.where(place < 0, _NEAR, _FAR), corners.spread(farthest)))
     radius *= 0.3 / d
