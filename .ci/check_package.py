@@ -29,6 +29,8 @@ TESTS = [
     "tests/bayes/test_priors.py::test_prior_draws",
     "tests/bayes/test_graph.py::test_pymc_samples_the_built_model",
     "tests/bayes/test_graph.py::test_jax_gives_the_same_density_and_gradient",
+    # Work goes on in NumPy if the compiler fails, so only these would notice.
+    "tests/native",
     "tests/test_parallel.py::test_results_come_in_order",
     "tests/test_parallel.py::test_a_cluster_from_its_start_to_its_death",
     "tests/test_progress.py",
