@@ -38,7 +38,7 @@ _DATA: dict[str, dict[str, Any]] = {
     "lower": {"metavar": "COLUMN", "help": "in place of --time: the last visit without the event"},
     "upper": {"metavar": "COLUMN", "help": "and the first with it; empty or Inf if there is none"},
     "resolution": {"type": number, "metavar": "STEP", "help": "times are rounded up to such steps"},
-    "covariates": {"metavar": "FORMULA", "help": 'a right side, such as "age + C(group)"'},
+    "covariates": {"metavar": "FORMULA", "help": 'such as "age + C(group)", or age,sex'},
     "event_value": {"metavar": "VALUE", "help": "the value that marks an event, in other codings"},
     "missing": {"choices": ("raise", "drop"), "help": "missing values (default: raise an error)"},
     "strata": {"metavar": "COLUMN", "help": "a baseline for each of its levels"},
@@ -107,8 +107,12 @@ def data_options(arguments: argparse.Namespace) -> dict[str, Any]:
             raise DataError("--effect-cuts names a term twice. Join its times, as in trt=12,36.")
     data = read_table(arguments.file, arguments)
     # A column's own name may hold a comma.
-    if "," in arguments.cluster and not Table(data).matches(arguments.cluster):
-        options["cluster"] = [name.strip() for name in arguments.cluster.split(",")]
+    table = Table(data)
+    for option in ("cluster", "covariates", "dependence", "cure"):
+        if "," in (text := options.get(option, "")) and not table.matches(text):
+            names = [name.strip() for name in text.split(",")]
+            if option == "cluster" or not set(text) & set("()`+*:"):  # Else it is a formula.
+                options[option] = names
     return options | {"data": data}
 
 

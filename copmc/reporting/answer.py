@@ -157,6 +157,12 @@ def _cured(account: Account) -> Iterator[str]:
     if "cured" in account.summary.index:
         share = _with_limits(account.summary.loc["cured", "estimate"], *account.limits("cured"))
         yield f"The share who never have the event is {share}."
+    elif (cure := account.description.schema.cure) is not None and cure.terms:
+        terms = ", ".join(map(term_label, cure.terms))
+        yield (
+            f"The model lets the chance of a cure vary with {terms}, which no ratio above "
+            "includes. The rows cure[...] of the table give its log odds."
+        )
 
 
 def _dependence(account: Account) -> Iterator[str]:

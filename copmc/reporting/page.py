@@ -37,7 +37,8 @@ th { overflow-wrap: normal }
 td { white-space: nowrap }
 thead th { border-bottom: 2px solid #555; vertical-align: bottom }
 tbody th { font-weight: normal; min-width: 6em; overflow-wrap: anywhere }
-tr, figure, .warning { break-inside: avoid }
+tr, figure, .warning, .methods { break-inside: avoid }
+h2 + .note { break-after: avoid }
 .plots { display: grid; gap: 1.5rem 2rem;
   grid-template-columns: repeat(auto-fill, minmax(min(24rem, 100%), 1fr)) }
 figure { margin: 0 }

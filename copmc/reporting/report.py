@@ -238,6 +238,8 @@ def posterior_report(
     warnings: tuple[str, ...],
 ) -> Report:
     notes = ["Estimates are posterior means, with equal-tailed intervals."]
+    if description.structure.covariates:
+        notes.append("Each ratio is the exponential of its coefficient's mean.")
     if (clusters := description.counts["clusters"]) < FEW_CLUSTERS:
         notes.append(
             f"There are only {clusters} clusters, so the intervals rest on the model's dependence. "

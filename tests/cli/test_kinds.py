@@ -40,6 +40,13 @@ def test_a_columns_name_may_hold_a_comma(run):
     assert run(f"fit {EXACT} --cluster a,b --json").json["counts"]["clusters"] == 30
 
 
+def test_covariates_may_be_listed_with_commas(run):
+    eyes = "fit eyes.csv COLUMNS --json --covariates"
+    assert run(f"{eyes} trt,age").json == run(f"{eyes} trt+age").json
+    assert len(run(f"{eyes} poly(age,2)").json["hazard_ratios"]["estimate"]) == 2
+    assert run(f"{eyes} trt,aeg").refused('"aeg"')
+
+
 def test_visits(run):
     frame = draw({"theta": 1}, visits=[0.5, 1, 2])
     roles = {"lower": "lower", "upper": "upper", "cluster": "cluster"}

@@ -215,6 +215,7 @@ def test_a_failed_check_stands_once_with_its_remedy_and_the_safer_ratio(tmp_path
         (Case(options=("visits", "entry")), {}, ["interval-censored", "delayed entry"]),
         (Case(options=("effect cuts", "strata")), {}, ["at times after 5", "stratified by kind"]),
         (Case(options=("cure", "dependence")), {}, ["never have the event is 0.2", "for kind"]),
+        (Case(options=("cure formula",)), {}, ["a cure vary with x, which", "logistic in x"]),
         (Case(options=("sampling weights",)), {}, ["pseudo-likelihood", "cluster sandwich"]),
         (Case(margin="lognormal"), {}, ["% shorter: time ratio", "accelerated"]),
         (Case(family="independence", margin="cox"), {}, ["independent", "partial likelihood"]),
