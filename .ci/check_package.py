@@ -78,6 +78,16 @@ def lowest() -> list[str]:
     return [re.sub(r">=([^,]+).*", r"==\1", requirement) for requirement in declared]
 
 
+def check(environment: Path, version: str, requirements: list[object], tests: list[str]) -> None:
+    folder, python = environment.parent, environment / "bin" / "python"
+    run(interpreter(version), "-m", "venv", environment, cwd=folder)
+    run(python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=folder)
+    run(environment / "bin" / "copmc", "demo", cwd=folder)
+    run(python, "-c", WITH_EXTRAS if tests is TESTS else WITHOUT_EXTRAS, cwd=folder)
+    if tests:
+        run(python, "-m", "pytest", "--quiet", *OLD_LIBRARIES, *tests, cwd=folder / "clone")
+
+
 def main() -> None:
     os.environ.setdefault("COPMC_SHARED", str(ROOT.parent / "shared"))
     os.environ.pop("PYTHONPATH", None)
@@ -96,19 +106,18 @@ def main() -> None:
             "lowest": ("3.12", [*full, *lowest()], TESTS),
             "notebooks": ("3.12", [wheel, "pytest", "ipykernel", "nbclient"], NOTEBOOKS),
         }
-        for name in sys.argv[1:] or checks:
-            (version, requirements, tests), environment = checks[name], folder / name
-            run(interpreter(version), "-m", "venv", environment, cwd=folder)
-            python = environment / "bin" / "python"
-            run(
-                python, "-m", "pip", "install", "--quiet", "--no-compile", *requirements, cwd=folder
-            )
-            run(environment / "bin" / "copmc", "demo", cwd=folder)
-            run(python, "-c", WITH_EXTRAS if tests is TESTS else WITHOUT_EXTRAS, cwd=folder)
-            if tests:
-                run(python, "-m", "pytest", "--quiet", *OLD_LIBRARIES, *tests, cwd=folder / "clone")
-            shutil.rmtree(environment)
-            print(f"{name}: passed", flush=True)
+        names, failed = sys.argv[1:] or list(checks), []
+        if unknown := set(names) - set(checks):
+            sys.exit(f"There is no check {min(unknown)}. Choose from: {', '.join(checks)}.")
+        for name in names:
+            try:
+                check(folder / name, *checks[name])
+            except subprocess.CalledProcessError:
+                failed.append(name)
+            shutil.rmtree(folder / name, ignore_errors=True)
+            print(f"{name}: {'FAILED' if name in failed else 'passed'}", flush=True)
+    if failed:
+        sys.exit(f"Failed: {', '.join(failed)}")
 
 
 if __name__ == "__main__":
