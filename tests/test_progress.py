@@ -4,6 +4,8 @@ import sys
 from types import SimpleNamespace
 
 import pytest
+import rich.console
+import rich.progress
 
 from copmc import progress
 from copmc.progress import Progress
@@ -45,6 +47,15 @@ def test_a_log_gets_a_few_whole_lines(kind, stderr):
     assert stream.getvalue() == (
         "Study: 4 of 30, about 26 s left\nStudy: 19 of 30, about 11 s left\n"
     )
+
+
+def test_rich_would_leave_a_log_empty_until_the_end(stderr):
+    """Why a log's lines are our own."""
+    stream = stderr("file")
+    with rich.progress.Progress(console=rich.console.Console(file=stream)) as bar:
+        bar.update(bar.add_task("Study", total=30), advance=19, refresh=True)
+        assert stream.getvalue() == ""
+    assert "Study" in stream.getvalue()
 
 
 def test_a_notebook_gets_one_line_that_is_wiped(stderr):

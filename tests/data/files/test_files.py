@@ -145,12 +145,21 @@ def with_breeds(words, encoding):
     return herds().assign(breed=words * (72 // len(words))).to_csv(index=False).encode(encoding)
 
 
-@pytest.mark.parametrize(
-    "words", [["sí", "no", "niño"], ["Coruña", "Málaga"], ["œil gauche", "œil droit"], ["µg", "mg"]]
-)
+WESTERN = [["sí", "no", "niño"], ["Coruña", "Málaga"], ["œil gauche", "œil droit"], ["µg", "mg"]]
+
+
+@pytest.mark.parametrize("words", WESTERN)
 def test_western_labels_do_not_depend_on_a_guess(words, saved):
     """chardet 7.7 misreads the first three, and charset-normalizer 3.5 the first and last."""
     assert set(read(saved(with_breeds(words, "cp1252"))).breed) == set(words)
+
+
+def test_chardet_alone_would_misread_western_labels():
+    """Why its guess is only offered."""
+    chardet = pytest.importorskip("chardet")
+    files = [with_breeds(words, "cp1252") for words in WESTERN]
+    guessed = [file.decode(chardet.detect(file)["encoding"], "replace") for file in files]
+    assert guessed != [file.decode("cp1252") for file in files]
 
 
 @pytest.mark.parametrize(
