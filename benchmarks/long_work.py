@@ -13,7 +13,7 @@ REPEATS, RESAMPLES = 5, 1000
 TARGETS = {"eyes": (retinopathy, 5, 60), "insemination data": (insemination, 2, 30)}
 
 
-def step(model: copmc.Model, draws: int = 4000) -> float:
+def step(model: copmc.Model, draws: int = 6000) -> float:
     """What further draws cost, their storage and diagnostics included, over their steps."""
 
     def run(count: int) -> tuple[float, int]:
@@ -21,7 +21,7 @@ def step(model: copmc.Model, draws: int = 4000) -> float:
         seconds, tree = timed(lambda: model.sample(count, **options), 1)
         return seconds, int(tree["sample_stats"]["n_steps"].sum())
 
-    seconds, steps = np.subtract(run(draws + draws // 8), run(draws // 8))
+    seconds, steps = np.subtract(run(1000 + draws), run(1000))
     return seconds / steps
 
 
@@ -45,7 +45,7 @@ def figures() -> Iterator[Figure]:
         agree("the floor's log-likelihood", value, fit.log_likelihood, 1e-7)
         agree("the floor's gradient at the estimate", np.abs(gradient).max(), 0, 1e-4)
         with compiled():
-            step(model, 800), refit(fit, 50)
+            step(model, 100), refit(fit, 50)
         times = _in_floors(lambda model=model: step(model), one_pass)
         yield Figure(f"A step of the sampler: {name}, against the floor", *times, "µs", step_target)
         times = _in_floors(lambda fit=fit: refit(fit), one_pass)

@@ -1,4 +1,4 @@
-"""The smallest effective sample size per second, compilation included, with warm caches."""
+"""The smallest effective sample size for each second of one core, with warm caches."""
 
 import json
 import statistics
@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Iterator
 
 import copmc
-from benchmarks.common import COLUMNS, Figure, agree, in_new_process, insemination
+from benchmarks.common import COLUMNS, Figure, agree, compiled, in_new_process, insemination
 
 NAMES = ["lambda", "rho", "beta", "theta"]
 REPEATS = 3
@@ -22,22 +22,23 @@ def measure(who: str, copula: str, draws: int, seed: int) -> dict[str, float]:
 
     warnings.simplefilter("ignore" if draws < 100 else "default", copmc.FitWarning)
     cows = insemination()
-    options = {"tune": draws, "chains": 2, "random_seed": seed, "progressbar": False}
-    began = time.perf_counter()
+    options = {"tune": draws, "chains": 2, "cores": 1, "random_seed": seed, "progressbar": False}
+    began = time.process_time()
     if who == "copmc":
         tree = copmc.Model(cows, **COLUMNS, copula=copula).sample(draws, **options)
     else:
-        tree = pm.sample(draws, model=plain_pymc.model(cows, copula), cores=2, **options)
-    seconds, theta = time.perf_counter() - began, tree["posterior"]["theta"]
+        tree = pm.sample(draws, model=plain_pymc.model(cows, copula), **options)
+    seconds, theta = time.process_time() - began, tree["posterior"]["theta"]
     effective = min(float(values.min()) for values in az.ess(tree, var_names=NAMES).values())
     return {"rate": effective / seconds, "mean": float(theta.mean()), "sd": float(theta.std())}
 
 
 def figures() -> Iterator[Figure]:
-    for copula, target in (("clayton", 5), ("gumbel", 20)):
+    for copula, target in (("clayton", 20), ("gumbel", 100)):
         runs = {}
         for who in ("copmc", "plain"):
-            in_new_process("sampling", who, copula, 10, 0)  # Warms the caches.
+            with compiled():
+                in_new_process("sampling", who, copula, 10, 0)
             runs[who] = [in_new_process("sampling", who, copula, 1000, k) for k in range(REPEATS)]
         ours, plain = runs["copmc"][0], runs["plain"][0]
         agree("the posterior mean of theta", ours["mean"], plain["mean"], 0.4 * ours["sd"])

@@ -61,7 +61,7 @@ class Workers:
     def map[T](self, what: str, function: Callable[[int], T], count: int) -> list[T]:
         """The results for 0 … count − 1, in order."""
         # The function carries a data set, so it travels once for a batch and not for each task.
-        batches = count if self.serial else min(count, 64 if self.scheduler else 8 * self.cores)
+        batches = min(count, 100 if self.serial else 64 if self.scheduler else 8 * self.cores)
         tasks = [(function, range(k, count, batches)) for k in range(batches)]
         results: dict[int, T] = {}
         with Progress(what, count, show=self.progressbar) as progress:

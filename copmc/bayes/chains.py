@@ -1,5 +1,6 @@
 """NUTS chains by nutpie: where they run, and what they keep of each draw."""
 
+import ctypes
 import math
 import os
 import tempfile
@@ -59,8 +60,9 @@ class Settings:
 class _Density:
     """What nutpie calls. A draw is a point that it has just visited, whose terms are known."""
 
-    def __init__(self, axes: Axes, tune: int, done: Any) -> None:
-        self._axes, self._tune, self._done, self._count = axes, tune, done, 0
+    def __init__(self, axes: Axes, settings: Settings, done: Any) -> None:
+        self._axes, self._done, self._count = axes, done, 0
+        self._tune, self._last = settings.tune, settings.tune + settings.draws
         self._visited: dict[bytes, Floats] = {}
         self.terms: list[Floats] = []
 
@@ -77,6 +79,12 @@ class _Density:
         if self._done[0] < 0:
             raise InterruptedError
         self._count = self._done[1] = self._count + 1
+        # Python would build and tear down its state for nutpie's thread at every call, which takes
+        # as long as a small likelihood. It keeps the state while a claim on it is open.
+        if self._count == 1:
+            self._claim = ctypes.pythonapi.PyGILState_Ensure()
+        elif self._count == self._last:
+            ctypes.pythonapi.PyGILState_Release(self._claim)
         if (terms := self._visited.get(key := x.tobytes())) is None:
             with np.errstate(all="ignore"):
                 terms = self._axes.log_density(x)[2]
@@ -96,7 +104,7 @@ class _Chains:
     def run(self, chain: int) -> tuple[int, Chain]:
         axes, settings, rng = self.axes[chain], self.settings, generator(self.seed, chain)
         size, done = axes.size, _counts(self.counter, "r+", settings)[chain]
-        density = _Density(axes, settings.tune, done)
+        density = _Density(axes, settings, done)
         _is_native(axes)  # It must be asked here: nutpie's thread does not know the work's length.
         model = from_pyfunc(
             size,

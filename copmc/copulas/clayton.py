@@ -15,6 +15,8 @@ from copmc.parameters import Parameter
 
 def _log_rising(d: Floats, log_theta: Floats, order: int) -> Floats:
     """Σ log(1 + kθ) over k < d. As a difference of log-gammas it would cancel for small θ."""
+    if not d.any():  # As for φ itself.
+        return np.zeros((3, len(d)))
     counts, common = d.astype(np.intp), len(log_theta) == 1
     groups = Groups(counts.max(keepdims=True) + 1 if common else counts + 1)
     x = np.maximum(groups.position - 1, 0) * groups.spread(np.exp(log_theta))
