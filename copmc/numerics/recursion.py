@@ -86,8 +86,9 @@ def coefficients(degrees: Integers, epsilon: float) -> Floats:
 def _log_pvf_polynomial(d: Floats, log_y: Floats, epsilon: Floats, order: int) -> Floats:
     large = d > LARGEST_DEGREE
     result = log_polynomial(coefficients, np.where(large, 0, d), log_y, epsilon, order)
-    for k in np.flatnonzero(large):
-        result[:, k] = log_contour_integral(d[k], log_y[k], epsilon[k if len(epsilon) > 1 else 0])
+    if large.any():
+        own = epsilon[large] if len(epsilon) > 1 else epsilon
+        result[:, large] = log_contour_integral(d[large], log_y[large], own, order)
     return result
 
 
