@@ -14,6 +14,7 @@ import copmc
 from benchmarks import (
     against_mets,
     checks,
+    families,
     first_answer,
     first_draw,
     intervals,
@@ -34,6 +35,7 @@ PARTS = {
     "first-answer": first_answer,
     "sampling": sampling,
     "long-work": long_work,
+    "families": families,
     "intervals": intervals,
     "nested": nested,
     "first-draw": first_draw,

@@ -4,8 +4,19 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
+import copmc
 from benchmarks.common import TRUTH, Figure, agree, fit, insemination, simulated, timed
+
+
+def at_own_visits(data: pd.DataFrame, copula: str) -> copmc.Fit:
+    """Each subject is seen at its own hour of the day, since equal intervals cost far less."""
+    hour = np.random.default_rng(0).random(len(data))
+    upper = np.ceil(data["time"] - hour) + hour
+    visits = data.assign(lower=np.maximum(upper - 1, 0), upper=upper)
+    roles = {"lower": "lower", "upper": "upper", "cluster": "cluster", "covariates": "z"}
+    return copmc.Model(visits, **roles, copula=copula).fit(variance="model", progressbar=False)
 
 
 def figures() -> Iterator[Figure]:
@@ -25,10 +36,7 @@ def figures() -> Iterator[Figure]:
         took = []
         for size in (1_000, 10_000):
             data = simulated(size, clusters=10, sizes=size, **design)
-            data["time"] = np.ceil(data["time"])
-            seconds, fitted = timed(
-                partial(fit, data, None, "model", copula=copula, resolution=1), 1
-            )
+            seconds, fitted = timed(partial(at_own_visits, data, copula), 1)
             agree("beta", fitted.params["beta[z]"], 0.5, 4 * fitted.se["beta[z]"])
             took.append(seconds)
         name = f"{copula}: 10 clusters of 10,000 intervals, against 10 of 1,000"
