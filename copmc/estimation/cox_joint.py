@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from copmc.arrays import Floats
+from copmc.autodiff import elementwise
 from copmc.errors import ConvergenceError
 from copmc.estimation.estimator import Solution, Stage, differenced
 from copmc.estimation.joint import Joint
@@ -18,6 +19,8 @@ from copmc.estimation.partial_likelihood import PartialLikelihood
 from copmc.estimation.semiparametric import CoxMargins
 from copmc.estimation.ties import Ties
 from copmc.numerics.objective import Derivatives
+
+_HAIR = 1e-7  # In standard errors of the log rates.
 
 
 class Anchor(NamedTuple):
@@ -47,12 +50,23 @@ class OneStageCox(CoxMargins, Joint):
         """The log rates that the nearest solved point predicts, or else Breslow's."""
         ties, anchors = self._under(weight)
         if not anchors:
-            return np.log(
-                PartialLikelihood(ties, self.design, z[self.structure.beta]).inverse
-            ), None
+            rate = PartialLikelihood(ties, self.design, z[self.structure.beta]).inverse
+            return np.log(rate) + self._selection(z, ties, rate), None
         near = min(anchors, key=lambda anchor: np.abs(anchor.z - z).sum())
         change = (z - near.z) @ near.response
         return near.u + change / max(np.abs(change).max() / 3, 1.0), near.response
+
+    def _selection(self, z: Floats, ties: Ties, rate: Floats) -> Floats | float:
+        """The log of a frailty model's baseline over the population's, which loses its frail."""
+        kind, risk = self.structure.kind, self.risk
+        if not kind.conditional or self.data.since is not None:
+            return 0.0
+        jumps = ties.by_slot(rate)
+        log_H = np.log((risk.running(jumps) - jumps / 2)[ties.slot])
+        eta = self.structure.eta(z[self.structure.association], self.data.dependence_design)
+        eta = [np.mean(value) for value in eta]
+        log_s = elementwise(kind.copula.log_inverse, log_H, *eta)
+        return np.clip(elementwise(kind.copula.log_slope, log_H, log_s, *eta), -5.0, 5.0)
 
     def jumps(self, z: Floats, weight: Floats) -> tuple[Jumps, Floats, Floats | None] | None:
         """The likelihood near the best jumps, the step that remains, and a guess of du/dz."""
@@ -61,9 +75,10 @@ class OneStageCox(CoxMargins, Joint):
         for _ in range(100):
             if not np.isfinite(here.value + here.gradient.sum()):
                 return None
-            # Far from the maximum, an exact step would be wasted.
+            # An exact step would be wasted far from the maximum, and also a hair from it.
             size = here.gradient @ (here.gradient / ties.count)
-            step, concave = here.solve(here.gradient, 0.03 if size > 1 else 0.003)
+            tolerance = 0.03 if size > 1 else max(0.003, _HAIR / np.sqrt(size + 1e-300))
+            step, concave = here.solve(here.gradient, tolerance)
             # The last step is taken on the quadratic, whose error is then below rounding.
             if concave and (here.gradient @ step) ** 1.5 < 3e-12 * here.magnitude:
                 return here, step, response
@@ -89,7 +104,7 @@ class OneStageCox(CoxMargins, Joint):
             response, hessian = np.empty((size, len(step))), np.empty((size, size))
             scores, errors = np.empty((size, len(weight))), np.empty_like(response)
             for k, direction in enumerate(np.eye(size)):
-                right = at.product(np.zeros(len(step)), direction)[0]
+                right = at.cross(direction)
                 response[k], concave = at.solve(right, 3e-4, None if guess is None else guess[k])
                 if not concave:
                     return failed
@@ -135,7 +150,7 @@ class OneStageCox(CoxMargins, Joint):
                 return np.array([there.product(*direction)[2] for direction in along])
 
         inverse, origin = np.pad(self.model_covariance(solution), (0, 1)), np.zeros(len(along))
-        inverse[-1, -1] = -1 / at.product(along[-1][0])[0].sum()
+        inverse[-1, -1] = 1 / at.information(along[-1][0]).sum()
         own = scores(origin)
         information = differenced(scores, origin, own, inverse)
         return [Stage(slice(0, len(z)), own, inverse, information, np.eye(len(own))[-1])]

@@ -10,6 +10,11 @@ from copmc.estimation.ties import Ties
 from copmc.numerics.objective import Derivatives
 
 
+def predictor(beta: Floats, design: Floats) -> Floats:
+    # BLAS is slow at a product with one row.
+    return beta[0] * design[0] if len(beta) == 1 else np.dot(beta, design)
+
+
 class PartialLikelihood:
     """The Cox model at one β. `design` has a row for each covariate.
 
@@ -18,8 +23,7 @@ class PartialLikelihood:
 
     def __init__(self, ties: Ties, design: Floats, beta: Floats) -> None:
         self.ties, self.risk, self.design, self.beta = ties, ties.risk, design, beta
-        # BLAS is slow at a product with one row.
-        linear = beta[0] * design[0] if len(beta) == 1 else np.dot(beta, design)
+        linear = predictor(beta, design)
         self.relative = np.exp(linear, out=linear)
         self.weighted = self.relative * ties.weight
         totals = ties.sums(self.weighted)

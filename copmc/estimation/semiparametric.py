@@ -1,6 +1,7 @@
 """Two-stage estimation with Cox margins."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -81,12 +82,35 @@ class CoxMargins(Estimator):
         totals[self.risk.order] = rows
         return totals if episodes is None else episodes.subjects.sum(totals)
 
+    @cached_property
+    def _places(self) -> list[Integers]:
+        """Where each block's rows stand among the sorted ones."""
+        places = np.empty_like(self.risk.order)
+        places[self.risk.order] = np.arange(len(places))
+        return np.split(places, np.cumsum([len(block.data.design) for block in self.blocks])[:-1])
+
+    def by_block(self, rows: Floats) -> Iterator[Floats]:
+        """The same for one block at a time, which is then still in the processor's cache."""
+        for block, places in zip(self.blocks, self._places, strict=True):
+            own, episodes = rows.take(places), block.data.episodes
+            yield own if episodes is None else episodes.subjects.sum(own)
+
     def by_row(self, subjects: Floats) -> Floats:
         return self.data.per_row(subjects).take(self.risk.order, axis=-1)
 
     def by_cluster(self, rows: Floats) -> Floats:
         rows = rows if self.within is None else rows * self.within
         return np.bincount(self.cluster, rows, len(self.data.clusters)).astype(float, copy=False)
+
+    @cached_property
+    def failing(self) -> Floats:
+        """The events' covariates."""
+        return self.design.take(self.risk.events, axis=1)
+
+    def events_by_cluster(self, values: Floats) -> Floats:
+        events = self.risk.events
+        values = values if self.within is None else values * self.within[events]
+        return np.bincount(self.cluster.take(events), values, len(self.data.clusters))
 
     def readings(self, log_H: Floats) -> list[Readings]:
         return [Readings(part) for part in np.split(log_H, self.splits)]

@@ -55,6 +55,10 @@ class Ties:
         return self.weight * self.risk.ends
 
     @cached_property
+    def log_count(self) -> Floats:
+        return np.log(self.count)
+
+    @cached_property
     def overshoot(self) -> Floats:
         """For each term, the share by which an event's own jump overstates its place in time.
 
@@ -112,7 +116,7 @@ class Ties:
     def average(self, values: Floats) -> Floats:
         """For each event, the mean of its slot's terms."""
         own, weightless = self._own
-        found = values[own] if len(values) else np.zeros(len(own))
+        found = values.take(own) if len(values) else np.zeros(len(own))
         found[weightless] = 0.0
         if (shared := self._shared) is not None:
             found[shared.events] = shared.total(shared.share * values[shared.terms])
