@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,16 @@ from numpy.typing import NDArray
 type Floats = NDArray[np.float64]
 type Integers = NDArray[np.intp]
 type Booleans = NDArray[np.bool_]
+
+
+@cache
+def keep_freed_memory() -> None:
+    """Spare large fits the page faults that would take up to half of their time.
+
+    glibc gives freed memory back to the system beyond twice the largest block, of up to 32 MiB,
+    that it has seen freed. This block is never touched, so it costs nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from copmc.arrays import Booleans, Floats, Integers
+from copmc.arrays import Booleans, Floats, Integers, keep_freed_memory
 from copmc.data import limits
 from copmc.data.assembly import Assembly
 from copmc.data.columns.labels import Labels, read_labels
@@ -63,6 +63,7 @@ def prepare(
     cure: Any = None,
 ) -> Prepared:
     """Check a data frame or file, and turn it into arrays sorted by cluster."""
+    keep_freed_memory()
     event_value = simplest(event_value)
     resolution = None if resolution is None else check_resolution(resolution)
     outer, *inner = _cluster_columns(cluster)
