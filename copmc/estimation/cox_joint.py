@@ -5,6 +5,7 @@ like any other, whose Hessian allows for the baseline being estimated. So Newton
 and the sandwich need nothing of their own.
 """
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +17,12 @@ from copmc.estimation.estimator import Solution, Stage, differenced
 from copmc.estimation.joint import Joint
 from copmc.estimation.jumps import Jumps
 from copmc.estimation.partial_likelihood import PartialLikelihood
-from copmc.estimation.semiparametric import CoxMargins
+from copmc.estimation.semiparametric import ONE_IN, CoxMargins
 from copmc.estimation.ties import Ties
 from copmc.numerics.objective import Derivatives
 
 _HAIR = 1e-7  # In standard errors of the log rates.
+_SAMPLE_CLUSTERS = 100
 
 
 class Anchor(NamedTuple):
@@ -36,6 +38,15 @@ class OneStageCox(CoxMargins, Joint):
 
     def crude(self) -> Floats:
         return np.array([parameter.start for parameter in self.structure.working])
+
+    def start(self, weight: Floats, near: Floats | None = None) -> tuple[Floats, Solution | None]:
+        """Two stages estimate no frailty model, so with many clusters a sample comes nearer."""
+        start, staged = super().start(weight, near)
+        many = self.structure.kind.conditional and len(weight) >= _SAMPLE_CLUSTERS * ONE_IN
+        if near is None and many and (sample := self.sample()):
+            with suppress(ConvergenceError):
+                start = super().start(weight, sample.solve(weight[::ONE_IN], start, 0.1).z)[0]
+        return start, staged
 
     def independent_value(self, staged: Solution) -> float:
         count = staged.first.model.ties.count
@@ -76,8 +87,8 @@ class OneStageCox(CoxMargins, Joint):
             if not np.isfinite(here.value + here.gradient.sum()):
                 return None
             # An exact step would be wasted far from the maximum, and also a hair from it.
-            size = here.gradient @ (here.gradient / ties.count)
-            tolerance = 0.03 if size > 1 else max(0.003, _HAIR / np.sqrt(size + 1e-300))
+            size = float(here.gradient @ (here.gradient / ties.count))
+            tolerance = 0.03 if size > 1 else max(0.003, _HAIR / (size + 1e-300) ** 0.5)
             step, concave = here.solve(here.gradient, tolerance)
             # The last step is taken on the quadratic, whose error is then below rounding.
             if concave and (here.gradient @ step) ** 1.5 < 3e-12 * here.magnitude:

@@ -78,7 +78,9 @@ class Jumps:
         self.rate, self._relative = np.exp(u), np.exp(linear)
         self._jumps = ties.count * self.rate
         corrected = structure.margin.options["ties"] == "efron" and not structure.kind.conditional
-        self._share = ties.overshoot if corrected and structure.kind.parameters else None
+        self._share = None  # What the copula omits of each event's H, over its slot's mean rate.
+        if corrected and structure.kind.parameters:
+            self._share = ties.overshoot * self._relative.take(events)
         self._rows, self._unread = self._exposures(self.rate)
 
         self._blocks: list[_Block] = []
@@ -106,13 +108,11 @@ class Jumps:
     def _exposures(self, rate: Floats) -> tuple[list[Floats], Floats | float]:
         """The rows' H for each reading, and the part of each event's that the copula omits."""
         at_risk, estimator = self.ties.charge(rate), self.estimator
+        at_risk *= self._relative
         unread: Floats | float = 0.0
         if self._share is not None:
-            events = estimator.risk.events
-            unread = self.ties.by_slot(self._share * rate).take(estimator.risk.event_slot)
-            at_risk[events] -= unread
-            unread *= self._relative.take(events)
-        at_risk *= self._relative
+            unread = self._share * self.ties.average(rate)
+            np.subtract.at(at_risk, estimator.risk.events, unread)
         if estimator.earlier is None:
             return [at_risk], unread
         before = self._relative * estimator.earlier.while_at_risk(self.ties.by_slot(rate))
@@ -126,8 +126,10 @@ class Jumps:
         ties, estimator, events = self.ties, self.estimator, self.estimator.risk.events
         totals = ties.sums(self._relative * slopes[0])
         if self._share is not None:
-            own = self._relative.take(events) * (slopes[0].take(events) + falls)
-            totals -= self._share * ties.failing(own)
+            own = slopes[0].take(events)
+            own += falls
+            own *= self._share
+            totals -= ties.failing(own)
         if estimator.earlier is not None:
             totals += estimator.earlier.at_risk(self._relative * sum(slopes))[ties.slot]
         totals *= self._jumps

@@ -57,10 +57,10 @@ class PartialLikelihood:
         expected *= self.weighted
         observed, logs = design @ ties.observed, np.log(self.inverse)
         return Derivatives(
-            value=self.beta @ observed + ties.count @ logs,
+            value=float(self.beta @ observed + ties.count @ logs),
             gradient=observed - self.means @ ties.count,
             hessian=between - (design * expected) @ design.T,
-            magnitude=ties.count @ np.abs(logs, out=logs) + ties.count.sum(),
+            magnitude=float(ties.count @ np.abs(logs, out=logs) + ties.count.sum()),
         )
 
     def scores(self) -> Iterator[Floats]:

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import Self
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from copmc.margins.cox import LOG_ZERO
 from copmc.numerics.objective import Derivatives
 
 # From this many rows on, a fit to one cluster in so many saves more steps than it costs.
-_SAMPLE_FROM, _ONE_IN = 150_000, 16
+_SAMPLE_FROM, ONE_IN = 150_000, 16
 _SAMPLE_EVENTS = 10
 
 
@@ -120,15 +121,20 @@ class CoxMargins(Estimator):
         H = self.by_subject(model.cumulative)
         return np.maximum(H, np.exp(LOG_ZERO), out=H)
 
+    def sample(self) -> Self | None:
+        """The same estimator for one cluster in `ONE_IN`, if a fit to those is a good start."""
+        clusters = len(self.data.clusters)
+        if len(self.cluster) < _SAMPLE_FROM or clusters <= ONE_IN:
+            return None
+        sample = type(self)(self.structure, self.data.select(np.arange(0, clusters, ONE_IN)))
+        # About the events of the rarest level. Without any, the search would be long and vain.
+        extreme = max(self.design.max(initial=1.0), -self.design.min(initial=0.0))
+        return sample if len(sample.risk.events) >= _SAMPLE_EVENTS * extreme**2 else None
+
     def _rough_beta(self, weight: Floats) -> Floats:
-        if len(self.cluster) >= _SAMPLE_FROM and len(weight) > _ONE_IN and len(self.design):
-            chosen = np.arange(0, len(weight), _ONE_IN)
-            sample = Semiparametric(self.structure, self.data.select(chosen))
-            # About the events of the rarest level. Without any, the search would be long and vain.
-            extreme = max(self.design.max(), -self.design.min())
-            if len(sample.risk.events) >= _SAMPLE_EVENTS * extreme**2:
-                with suppress(ConvergenceError):
-                    return sample.first_stage(weight[chosen], None, 0.1).z
+        if len(self.design) and (sample := self.sample()):
+            with suppress(ConvergenceError):
+                return sample.first_stage(weight[::ONE_IN], None, 0.1).z
         return np.zeros(len(self.design))
 
     def first_stage(self, weight: Floats, start: Floats | None, tolerance: float) -> Solution:

@@ -60,14 +60,14 @@ class Ties:
 
     @cached_property
     def overshoot(self) -> Floats:
-        """For each term, the share by which an event's own jump overstates its place in time.
+        """For each event, by how much its own jump overstates its place in time, at a rate of 1.
 
         With the whole jump, H is unbiased, but log H is too high by half of the jump. Weighing
         that half by the chance to survive leaves the log odds of the event's place unbiased.
         """
         hazard = self.deaths / np.maximum(self.risk.at_risk(self.weight), 1e-300)
         survival = np.exp(hazard - self.risk.running(hazard))
-        return (survival / 2 / self._number.clip(1))[self.slot]
+        return (survival / 2 * self.deaths / self._number.clip(1))[self.risk.event_slot]
 
     def sums(self, values: Floats, whole: bool = False) -> Floats:
         """For each term, the total of the rows' values in its risk set.
@@ -101,8 +101,13 @@ class Ties:
         return rows
 
     def failing(self, values: Floats) -> Floats:
-        """For each term, the total of the values of the events in its slot."""
-        return np.bincount(self.risk.event_slot, values, self.risk.size).take(self.slot)
+        """For each term, the total of the values of its slot's events, over their weight."""
+        totals = np.bincount(self.risk.event_slot, values, self.risk.size).take(self.slot)
+        return totals / self._slot_deaths
+
+    @cached_property
+    def _slot_deaths(self) -> Floats:
+        return self.deaths[self.slot]
 
     def by_slot(self, values: Floats) -> Floats:
         return np.bincount(self.slot, self.count * values, self.risk.size).astype(float, copy=False)

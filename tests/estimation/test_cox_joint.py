@@ -144,3 +144,14 @@ def test_the_default_rule_has_exact_derivatives():
         up, down = estimator.full(z + step), estimator.full(z - step)
         assert at.gradient[k] == pytest.approx((up.value - down.value) / 2e-3, rel=1e-5)
         assert_allclose(at.hessian[k], (up.gradient - down.gradient) / 2e-3, rtol=1e-4)
+
+
+@pytest.mark.parametrize("options", [{}, {"frailty": "gamma"}])
+def test_a_start_from_a_sample_changes_no_estimate(options, monkeypatch):
+    data = herds(clusters=1600)
+    plain = model(data, margin="cox", **options).fit(method="one-stage")
+    monkeypatch.setattr("copmc.estimation.semiparametric._SAMPLE_FROM", len(data))
+    sampled = model(data, margin="cox", **options).fit(method="one-stage")
+    assert sampled._origin.estimator.sample() is not None
+    assert_allclose(sampled.params, plain.params, rtol=1e-7)
+    assert_allclose(sampled.se, plain.se, rtol=1e-5)
