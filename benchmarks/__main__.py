@@ -26,6 +26,7 @@ from benchmarks import (
     scaling,
     survreg,
 )
+from benchmarks.common import RSCRIPTS
 
 RESULTS = Path(__file__).with_name("results.csv")
 PARTS = {
@@ -49,11 +50,10 @@ def main() -> None:
     chosen = sys.argv[1:] or list(PARTS)
     if not set(chosen) <= set(PARTS):
         raise SystemExit(f"Choose parts from: {', '.join(PARTS)}.")
-    check = ["Rscript", "-e", "library(mets)"]
-    if {"mets", "one-stage-cox", "survreg"} & set(chosen) and (
-        not shutil.which(check[0]) or subprocess.run(check, capture_output=True).returncode
-    ):
-        raise SystemExit("The yardstick is R's mets. On Debian: apt-get install r-cran-mets")
+    for r in RSCRIPTS if {"mets", "one-stage-cox", "survreg"} & set(chosen) else ():
+        check = [r, "-e", "library(mets)"]
+        if not shutil.which(r) or subprocess.run(check, capture_output=True).returncode:
+            raise SystemExit(f"{r} cannot load mets. On Debian: apt-get install r-cran-mets")
     warnings.simplefilter("ignore", copmc.FitWarning)  # Some models are wrong, as in the paper.
     threadpool_limits(1)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # For R and new processes.

@@ -1,12 +1,13 @@
 """Fits, against the time that mets takes for Clayton with Cox margins."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 
 import pandas as pd
 
 import copmc
-from benchmarks.common import Figure, agree, fit, in_r, insemination, simulated, timed
+from benchmarks.common import Figure, agree, compiled, fit, in_r, insemination, simulated, timed
 
 # Table 1 of the paper, and the Gumbel fit that Sunclarco gives: θ and its error.
 KNOWN = {"clayton": (0.213, 0.015), "gumbel": (0.624, 0.016)}
@@ -24,7 +25,7 @@ def mets(data: pd.DataFrame, repeats: int) -> float:
 
 
 def figures() -> Iterator[Figure]:
-    cows, other = insemination(), simulated(2_000)
+    cows = insemination()
     yardstick = mets(cows, 9)
     for work, method, variance, options, target in (
         ("Clayton, Cox, sandwich", None, "sandwich", {"margin": "cox"}, 0.5),
@@ -33,13 +34,15 @@ def figures() -> Iterator[Figure]:
         ("Clayton, Cox, jackknife", None, "jackknife", {"margin": "cox"}, 4),
         ("Clayton, 20 pieces, one stage", None, "model", {"margin": "piecewise_exponential"}, 2),
     ):
-        fit(other, method, variance, **options)
+        with compiled() if variance == "jackknife" else nullcontext():
+            fit(cows, method, variance, **options)
         seconds, fitted = timed(partial(fit, cows, method, variance, **options), 9)
         if "copula" in options:
             theta, error = KNOWN[options["copula"]]
             agree("theta", fitted.params["theta"], theta, 0.1 * error)
         yield Figure(f"{work}: insemination data, against mets", seconds, yardstick, "s", target)
     million = simulated(1_000_000)
-    seconds, _ = timed(partial(fit, million, None, "sandwich", margin="cox"), 5)
+    with compiled():
+        seconds, _ = timed(partial(fit, million, None, "sandwich", margin="cox"), 7)
     work = "Clayton, Cox, sandwich: a million rows, against mets"
-    yield Figure(work, seconds, mets(million, 3), "s", 0.33)
+    yield Figure(work, seconds, mets(million, 3), "s", 0.2)

@@ -20,6 +20,7 @@ import copmc
 
 COLUMNS = {"time": "time", "event": "event", "cluster": "cluster", "covariates": "z"}
 TRUTH = {"lambda": 0.0316, "rho": 1.5, "beta[z]": 0.5}
+RSCRIPTS = (os.environ.get("COPMC_RSCRIPTS") or "Rscript").split(os.pathsep)
 
 
 @dataclass(frozen=True)
@@ -94,12 +95,13 @@ def in_new_process(module: str, *arguments: object) -> Any:
     return json.loads(subprocess.check_output(command).splitlines()[-1])
 
 
-def in_r(script: str, data: pd.DataFrame, repeats: int) -> list[float]:
-    """The numbers that a script beside this file prints for these data."""
+def in_r(script: str, data: pd.DataFrame, repeats: int, *, every: bool = True) -> list[float]:
+    """The numbers that a script beside this file prints, seconds first, in the fastest R."""
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(path := Path(folder, "rows.csv"), index=False)
-        command = ["Rscript", str(Path(__file__).with_name(script)), str(path), str(repeats)]
-        return list(map(float, subprocess.check_output(command, text=True).split()))
+        arguments = Path(__file__).with_name(script), path, str(repeats)
+        runs = [subprocess.check_output([r, *arguments]) for r in RSCRIPTS[: None if every else 1]]
+    return min(list(map(float, printed.split())) for printed in runs)
 
 
 def agree(what: str, found: float, expected: float, within: float) -> None:

@@ -11,6 +11,7 @@ from benchmarks.against_mets import mets
 from benchmarks.common import (
     Figure,
     agree,
+    compiled,
     fit,
     in_new_process,
     in_r,
@@ -28,7 +29,7 @@ def measure(model: str, rows: int) -> dict[str, float]:
     work = partial(fit, method="two-stage" if model == "staged" else "one-stage", variance="model")
     work(simulated(2_000, **design), **options)
     data = simulated(rows, **design)
-    seconds, theta = timed(lambda: work(data, **options).params["theta"], 1 if rows > 5e5 else 5)
+    seconds, theta = timed(lambda: work(data, **options).params["theta"], 3 if rows > 5e5 else 7)
     agree("theta", theta, 0.5, 0.05)
     return {"s": seconds, "GB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9}
 
@@ -47,7 +48,8 @@ def figures() -> Iterator[Figure]:
         ("100,000 rows", simulated(100_000, frailty="gamma"), 1),
     ):
         seconds, ours = timed(partial(fit, data, None, "model", **FRAILTY), repeats)
-        yardstick, beta, gain = in_r("frailty.R", data.assign(theta=ours.params["theta"]), repeats)
+        rows = data.assign(theta=ours.params["theta"])
+        yardstick, beta, gain = in_r("frailty.R", rows, repeats, every=data is cows)
         agree("beta", ours.params["beta[z]"], beta, 0.1 * ours.se["beta[z]"])
         # With large clusters, coxph's default search stops short of the maximum.
         agree("the shortfall in log-likelihood", min(gain, 0.0), 0.0, 0.05)
@@ -57,4 +59,5 @@ def figures() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(sys.argv[1], int(sys.argv[2]))))
+    with compiled():
+        print(json.dumps(measure(sys.argv[1], int(sys.argv[2]))))

@@ -7,7 +7,7 @@ import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.common import TRUTH, Figure, agree, fit, in_new_process, simulated, timed
+from benchmarks.common import TRUTH, Figure, agree, compiled, fit, in_new_process, simulated, timed
 
 ESTIMATORS = {
     "One stage": ("one-stage", "weibull"),
@@ -20,7 +20,7 @@ def measure(estimator: str, variance: str, rows: int) -> dict[str, float]:
     method, margin = ESTIMATORS[estimator]
     fit(simulated(2_000), method, variance, margin=margin)
     work = partial(fit, simulated(rows), method, variance, margin=margin)
-    seconds, fitted = timed(work, 3 if rows > 500_000 else 7)
+    seconds, fitted = timed(work, 5 if rows > 500_000 else 15)
     agree("theta", fitted.params["theta"], 0.5, 4 * fitted.se["theta"])
     del fitted
     process = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
@@ -56,4 +56,5 @@ def figures() -> Iterator[Figure]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(sys.argv[1], sys.argv[2], int(sys.argv[3]))))
+    with compiled():
+        print(json.dumps(measure(sys.argv[1], sys.argv[2], int(sys.argv[3]))))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import copmc
-from benchmarks.common import Figure, agree, in_r, simulated, timed
+from benchmarks.common import Figure, agree, compiled, in_r, simulated, timed
 
 
 def table(covariates: int, rows: int = 100_000) -> pd.DataFrame:
@@ -32,12 +32,12 @@ def fit(data: pd.DataFrame, copula: str = "clayton") -> copmc.Fit:
 def figures() -> Iterator[Figure]:
     for covariates in (1, 10, 50):
         data = table(covariates)
-        yardstick, *ratios = in_r("survreg.R", data, 5)
+        yardstick, *ratios = in_r("survreg.R", data, 3)
         alone = fit(data, "independence")
         for name, ratio in zip(alone.params.index[2:], ratios, strict=True):
             agree(name, alone.params[name], ratio, 0.01 * alone.se[name])
-        fit(table(covariates, 50_000))
-        seconds, fitted = timed(partial(fit, data), 5)
+        with compiled():
+            seconds, fitted = timed(partial(fit, data), 7)
         agree("theta", fitted.params["theta"], 0.5, 4 * fitted.se["theta"])
         work = f"100,000 rows, {covariates} covariate{'s' * (covariates > 1)}, against survreg"
         yield Figure(work, seconds, yardstick, "s", 0.7)
