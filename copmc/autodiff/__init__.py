@@ -1,4 +1,4 @@
-"""One PyTensor formula, evaluated three ways: as a graph, on arrays, or with exact derivatives.
+"""One PyTensor formula, as a graph, on arrays, with exact derivatives, or recorded for a compiler.
 
 A fit cannot wait for a native compiler. So elementwise PyTensor functions are translated once
 into NumPy programs that also return their derivatives, and a tape joins those programs to the
@@ -10,9 +10,11 @@ from copmc.autodiff.operations import (
     Value,
     dot,
     elementwise,
+    held,
     logsumexp_by,
     max_by,
     merge,
+    positive,
     sum_by,
     take,
     value_of,
@@ -25,9 +27,11 @@ __all__ = [
     "Value",
     "dot",
     "elementwise",
+    "held",
     "logsumexp_by",
     "max_by",
     "merge",
+    "positive",
     "sum_by",
     "take",
     "value_of",

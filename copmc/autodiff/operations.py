@@ -46,6 +46,19 @@ def value_of(values: Value) -> Floats:
     return values.value if type(values) is Node else values
 
 
+def held(values: Value) -> Value:
+    """For a test of `positive`, which needs no derivatives."""
+    return values.value if type(values) is Node else values
+
+
+def positive(values: Value) -> Integers:
+    """The places of the positive values. A recording assumes that all are."""
+    if isinstance(values, Symbol):
+        values.recording.assumptions.append(values)
+        return np.arange(values.length or 0)
+    return np.flatnonzero(values > 0)
+
+
 def take(parameters: Sequence[Value], places: Integers) -> list[Value]:
     """Each parameter at these places. A scalar holds for all of them."""
     return [value[places] if np.ndim(value) else value for value in parameters]

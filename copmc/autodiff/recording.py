@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 import numpy as np
+import pytensor.tensor as pt
 
 from copmc.arrays import Floats, Groups, Integers
 from copmc.autodiff.program import expression_of
@@ -89,10 +90,14 @@ class _Parameters(Symbol):
 
 
 class Recording:
-    """`steps` are the formula's shape, and `data` the numbers and arrays that they refer to."""
+    """`steps` are the formula's shape, and `data` the numbers and arrays that they refer to.
+
+    Where one of the `assumptions` is not positive throughout, the result begins with NaN.
+    """
 
     def __init__(self, formula: Callable[[Symbol], Symbol], size: int) -> None:
         self.data: list[Any] = []
+        self.assumptions: list[Symbol] = []
         self._steps: list[Step] = []
         self._lengths: dict[int, int] = {}
         self._known: dict[Any, Any] = {}
@@ -101,6 +106,9 @@ class Recording:
         if not isinstance(result, Symbol) or result.length is None:
             raise UnrecordableError
         self.length = result.length
+        for values in self.assumptions:
+            flags = self.elementwise(_nan_unless_positive, (values,))
+            result = result + flags.placed(np.zeros(values.length or 0, np.int64), self.length)
         self.add("result", result.length, result.place)
         self.steps = tuple(self._steps)
         del self._known, self._alive
@@ -149,3 +157,7 @@ class Recording:
         if source.length is None:
             raise UnrecordableError
         return self.add(name, length, source.place, self.given(np.ascontiguousarray(array, kind)))
+
+
+def _nan_unless_positive(value: Any) -> Any:
+    return pt.switch(value > 0, 0.0, np.nan)

@@ -1,5 +1,6 @@
 """Whether work is long, and the native code for a formula if it is at hand."""
 
+import math
 import os
 import pickle
 import sys
@@ -21,6 +22,7 @@ MODES = ("auto", "never", "always")
 _OVERHEAD = 2_500  # Python's share of a fit, in rows.
 _LONG = 1_000_000  # Rows in all the fits together: about two seconds in NumPy.
 _LARGE = 30_000  # Rows in one fit. Several such fits repay the import of Numba.
+_USES = 50  # Before a shape is compiled. A few resamples may have one of their own by chance.
 _PATIENCE, _POLL = 0.25, 0.25  # Seconds: of large fits before that import, and between looks.
 
 _folder = cache(Folder.here)
@@ -61,20 +63,28 @@ class Formula:
             self._recording = Recording(formula, size)
 
     def code(self, order: int) -> Callable[[Floats, Floats], Any] | None:
-        """From the parameters and the weights, of which there may be more than it needs."""
+        """From the parameters and the weights, of which there may be more than it needs.
+
+        It returns None at a point where the recording's assumptions fail.
+        """
         if (recording := self._recording) is None:
             return None
         if (code := self._codes.get(order)) is None:
             code = self._codes[order] = _code(recording.steps, order)
         if (function := code.function or code.look()) is None:
             return None
-        return lambda z, weight: function(z, len(z), weight[: recording.length], *recording.data)
+
+        def run(z: Floats, weight: Floats) -> Any:
+            found = function(z, len(z), weight[: recording.length], *recording.data)
+            return None if recording.assumptions and math.isnan(found[0][0]) else found
+
+        return run
 
 
 class _Code:
     def __init__(self, steps: tuple[Step, ...], order: int) -> None:
         self.function: Callable[..., Any] | None = None
-        self._steps, self._order, self._next = steps, order, 0.0
+        self._steps, self._order, self._next, self._uses = steps, order, 0.0, 0
 
     @cached_property
     def _job(self) -> str:
@@ -82,6 +92,7 @@ class _Code:
 
     def look(self) -> Callable[..., Any] | None:
         wait = _mode() == "always"
+        self._uses += 1
         if time.monotonic() >= self._next and _lock.acquire(blocking=wait):
             try:
                 self._next = time.monotonic() + _POLL * (not wait)
@@ -94,7 +105,7 @@ class _Code:
 
     def _fetch(self, wait: bool) -> None:
         entry = _folder().entry(self._job)
-        if (code := entry.read()) is None and entry.ask(self._job):
+        if (code := entry.read()) is None and (wait or self._uses > _USES) and entry.ask(self._job):
             _compile(_folder(), wait)
             code = entry.read()
         if code is not None:

@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from copmc.arrays import Floats, Groups, Integers
-from copmc.autodiff import Value, elementwise, logsumexp_by, merge, sum_by, take, value_of
+from copmc.autodiff import Value, elementwise, held, logsumexp_by, merge, positive, sum_by, take
 from copmc.autodiff.logspace import logaddexp
 from copmc.numerics.difference_integral import Derivative, log_integral
 
@@ -31,7 +31,7 @@ def log_mixed_difference(
 ) -> Value:
     """For each group, which has its `counts` of the widths in turn, perhaps none.
 
-    The steps depend on the values, so these are arrays or nodes of a tape, and not a graph.
+    The steps depend on the values, so this builds no graph. A recording is of the sum alone.
     """
     first = np.cumsum(counts) - counts
 
@@ -73,12 +73,19 @@ def _multiplied_out(
     own = d[which], log_s[which], log_step, *take(eta, which)
     terms = elementwise(partial(_term, derivative), (-1.0) ** members.sizes, base[which], *own)
     total = sum_by(terms, subsets)
-    size = 1 + np.abs(value_of(base)) + d * np.abs(value_of(log_s))
-    rounding = size * (1 + subsets.sum(1 - np.abs(value_of(terms))))
-    accurate = np.flatnonzero(rounding < _MOST_CANCELLATION * value_of(total))
+    sizes = sum_by(elementwise(_size, held(terms)), subsets)
+    accurate = positive(elementwise(_leeway, d, *map(held, (log_s, base, total)), sizes))
     if not len(accurate):
         return None, accurate
     return base[accurate] + elementwise(pt.log, total[accurate]), accurate
+
+
+def _size(term: Any) -> Any:
+    return 1 - pt.abs(term)
+
+
+def _leeway(d: Any, log_s: Any, base: Any, total: Any, sizes: Any) -> Any:
+    return _MOST_CANCELLATION * total - (1 + pt.abs(base) + d * pt.abs(log_s)) * (1 + sizes)
 
 
 def _term(

@@ -59,13 +59,12 @@ class Objective:
         z, weight = np.ascontiguousarray(z, float), np.ascontiguousarray(weight, float)
         parts, done = [], 0
         for block, code in zip(self._blocks, self._codes(len(z), order), strict=True):
-            if code is None:
+            if (found := code and code(z, weight[done:])) is None:
                 began = time.perf_counter()
-                parts.append(_on_tape(block, z, weight[done:], order))
+                found = _on_tape(block, z, weight[done:], order)
                 choice.spend(self._rows, time.perf_counter() - began)
-            else:
-                parts.append(code(z, weight[done:]))
-            done += len(parts[-1][0])
+            parts.append(found)
+            done += len(found[0])
         if len(parts) == 1:
             return parts[0]
         terms, *others = zip(*parts, strict=True)

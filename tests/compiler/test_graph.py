@@ -2,20 +2,26 @@
 
 import json
 from functools import partial
+from types import SimpleNamespace
 
 import pytensor
 import pytest
 from pytensor.compile.mode import Mode
 
 from copmc.autodiff.kernel import evaluate_named
-from copmc.autodiff.recording import Recording
 from copmc.compiler import kernels, loops
 from copmc.compiler.graph import Graph
+from copmc.native import choice
 from copmc.native.shape import describe
+from copmc.numerics.objective import Objective
 from tests.native.formulas import assert_agrees_with_the_tape, formulas
 from tests.space import Case
 
+pytestmark = pytest.mark.filterwarnings("ignore::copmc.FitWarning", "ignore::RuntimeWarning")
+
+VISITS = Case(family="gumbel", options=("visits",), clusters=25)
 CASES = [
+    (VISITS, "one-stage"),
     (Case(), "two-stage"),
     (Case(family="gumbel", options=("strata", "dependence")), "one-stage"),
     (Case(family="bb1", margin="loglogistic", options=("trend",)), "one-stage"),
@@ -34,20 +40,30 @@ def uncompiled(monkeypatch):
         if hasattr(function, "py_func"):
             monkeypatch.setattr(loops, name, function.py_func)
     monkeypatch.setattr(kernels, "form", lambda kernel: partial(_in_numpy, kernel.name))
+    monkeypatch.setattr(choice, "_code", _interpreted)
 
 
 def _in_numpy(name, order, *arguments):
     return evaluate_named(name, order, arguments)
 
 
-@pytest.mark.filterwarnings("ignore")
+def _interpreted(steps, order):
+    graph = Graph(**json.loads(describe(steps, order)))
+    options = {"mode": Mode("py", None), "on_unused_input": "ignore"}
+    return SimpleNamespace(function=pytensor.function(graph.inputs, graph.outputs, **options))
+
+
 @pytest.mark.parametrize(("case", "method"), CASES, ids=[case.family for case, _ in CASES])
 def test_values_and_derivatives_are_the_tapes(case, method):
     for formula, z, weight in formulas(case, method):
-        recording = Recording(formula, len(z))
-        graph = Graph(**json.loads(describe(recording.steps, 2)))
-        run = pytensor.function(
-            graph.inputs, graph.outputs, mode=Mode("py", None), on_unused_input="ignore"
-        )
-        found = run(z, len(z), weight, *recording.data)
+        found = choice.Formula(formula, len(z)).code(2)(z, weight)
         assert_agrees_with_the_tape(found, formula, z, weight, 2)
+
+
+def test_where_intervals_would_cancel_the_tape_takes_over(monkeypatch):
+    ((formula, z, weight),) = formulas(VISITS, "one-stage")
+    z[0] -= 12  # The hazard is so low that every interval is narrow.
+    assert choice.Formula(formula, len(z)).code(2)(z, weight) is None
+    monkeypatch.setenv("COPMC_COMPILE", "always")
+    found = Objective([formula]).slopes(z, weight)
+    assert_agrees_with_the_tape(found, formula, z, weight, 1)

@@ -13,6 +13,7 @@ def use(monkeypatch):
     def begin(path, mode):
         monkeypatch.setenv("COPMC_COMPILE", mode)
         monkeypatch.setattr(choice, "_folder", lambda: Folder(path))
+        monkeypatch.setattr(choice, "_USES", 0)
         monkeypatch.setattr(choice, "_code", cache(choice._Code))
 
     return begin

@@ -109,11 +109,8 @@ def test_short_work_never_looks_at_the_cache(use, tmp_path):
     assert not (tmp_path / "cache").exists()
 
 
-@pytest.mark.parametrize(
-    "case", [Case(options=("visits",)), Case("nested")], ids=["visits", "nested"]
-)
-def test_a_formula_that_adapts_to_its_values_stays_in_numpy(case, use, tmp_path):
-    ((formula, z, _),) = formulas(case, "one-stage")
+def test_a_formula_that_adapts_to_its_values_stays_in_numpy(use, tmp_path):
+    ((formula, z, _),) = formulas(Case("nested"), "one-stage")
     use(tmp_path, "always")
     assert choice.Formula(formula, len(z)).code(2) is None
 
