@@ -1,6 +1,10 @@
-"""The compiler's graph of each kind of model, run in Python, against the tape."""
+"""The compiler's graph of each kind of model against the tape.
+
+The graphs run in Python. With COPMC_COMPILE=always they are compiled, which takes some minutes.
+"""
 
 import json
+import os
 from functools import partial
 from types import SimpleNamespace
 
@@ -29,6 +33,10 @@ CASES = [
     (Case(family="pvf", margin="gompertz", options=("time-varying",)), "one-stage"),
     (Case(family="joe", options=("cure formula",)), "two-stage"),
     (Case(family="independence", options=("subjects' weights", "no covariates")), "one-stage"),
+    (Case(family="amh", margin="lognormal"), "one-stage"),
+    (Case(family="inverse_gaussian", margin="spline"), "one-stage"),
+    (Case(family="lognormal", margin="odds_spline"), "one-stage"),
+    (Case("frailty", "positive_stable", "exponential"), "one-stage"),
     (Case("frailty", "gamma", options=("recurrent",)), "one-stage"),
     (Case("frailty", "lognormal", options=("effect cuts",)), "one-stage"),
 ]
@@ -36,6 +44,8 @@ CASES = [
 
 @pytest.fixture(autouse=True)
 def uncompiled(monkeypatch):
+    if os.environ["COPMC_COMPILE"] == "always":
+        return
     for name, function in vars(loops).items():
         if hasattr(function, "py_func"):
             monkeypatch.setattr(loops, name, function.py_func)
@@ -56,8 +66,11 @@ def _interpreted(steps, order):
 @pytest.mark.parametrize(("case", "method"), CASES, ids=[case.family for case, _ in CASES])
 def test_values_and_derivatives_are_the_tapes(case, method):
     for formula, z, weight in formulas(case, method):
-        found = choice.Formula(formula, len(z)).code(2)(z, weight)
-        assert_agrees_with_the_tape(found, formula, z, weight, 2)
+        code = choice.Formula(formula, len(z)).code(2)
+        assert_agrees_with_the_tape(code(z, weight), formula, z, weight, 2)
+        for last in (-12.0, 3.0) if case is not VISITS else ():  # Weak and strong dependence.
+            z[-1] = last
+            assert_agrees_with_the_tape(code(z, weight), formula, z, weight, 2, 1e-8)
 
 
 def test_where_intervals_would_cancel_the_tape_takes_over(monkeypatch):

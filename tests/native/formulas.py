@@ -23,7 +23,7 @@ def formulas(case, method):
     ]
 
 
-def assert_agrees_with_the_tape(found, formula, z, weight, order):
+def assert_agrees_with_the_tape(found, formula, z, weight, order, within=1e-11):
     for ours, tape in zip(found, _on_tape(formula, z, weight, order), strict=True):
         assert np.isfinite(tape).all()
-        np.testing.assert_allclose(ours, tape, rtol=0, atol=1e-11 * np.abs(tape).max())
+        np.testing.assert_allclose(ours, tape, rtol=0, atol=within * np.abs(tape).max())
