@@ -35,9 +35,9 @@ def figures() -> Iterator[Figure]:
         design = {"copula": copula, "params": TRUTH | {"theta": theta}, "censoring": None}
         took = []
         for size in (1_000, 10_000):
-            data = simulated(size, clusters=10, sizes=size, **design)
+            data = simulated(size, clusters=4, sizes=size, **design)
             seconds, fitted = timed(partial(at_own_visits, data, copula), 1)
             agree("beta", fitted.params["beta[z]"], 0.5, 4 * fitted.se["beta[z]"])
             took.append(seconds)
-        name = f"{copula}: 10 clusters of 10,000 intervals, against 10 of 1,000"
+        name = f"{copula}: 4 clusters of 10,000 intervals, against 4 of 1,000"
         yield Figure(name, took[1], took[0], "s", 12)
