@@ -21,6 +21,7 @@ def test_files_from_every_release_open(path):
     expected = json.loads((STORED / "predictions.json").read_text())[path.stem]
     loaded = copmc.load(path)
     new = {"trt": [1], "risk": [9], "laser": ["argon"], "eye": ["left"]}
+    new |= {"centre": [1], "id": [1]}  # For nested clusters.
     mate = pd.DataFrame(new).assign(time=12.0, status=1)
     found = loaded.predict_survival_function(new, [10, 40], mate, level=0.95)
     np.testing.assert_allclose(found, expected, rtol=1e-7)
