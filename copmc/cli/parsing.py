@@ -47,8 +47,9 @@ class Parser(argparse.ArgumentParser):
             flag = unknown[0].partition("=")[0]
             near = difflib.get_close_matches(flag, self._option_string_actions, 1)
             hint = "Put quotes around a name or formula with spaces"
-            if ("--cluster", flag) in zip(args or (), (args or ())[2:], strict=False):
-                hint += ", and join the levels of --cluster with commas"
+            for listed, parts in (("--cluster", "levels"), ("--covariates", "columns")):
+                if (listed, flag) in zip(args or (), (args or ())[2:], strict=False):
+                    hint += f", and join the {parts} of {listed} with commas"
             if flag.startswith("-"):
                 hint = f"The nearest flag is {near[0]}" if near else "There is no such flag"
             self.error(f"cannot use {' '.join(unknown)}. {hint}")

@@ -82,6 +82,11 @@ def _safe(text: str) -> str:
     return escape(plain(text))
 
 
+def _advice(text: str) -> str:
+    """A flag that is broken over two lines would be typed wrongly."""
+    return _FLAG.sub(r"<code>\g<0></code>", _safe(text))
+
+
 def _columns(schema: Schema) -> str:
     clusters = f"Cluster: {', '.join(schema.cluster_columns)}."
     if schema.event is None:
@@ -95,7 +100,7 @@ def _figure(exhibit: Exhibit) -> str:
     return (
         f'<figure><h3>{title}</h3><img alt="Plot: {title}" '
         f'src="data:image/svg+xml;base64,{picture}">'
-        f"<figcaption>{_safe(exhibit.text)}</figcaption></figure>"
+        f"<figcaption>{_advice(exhibit.text)}</figcaption></figure>"
     )
 
 
@@ -111,9 +116,7 @@ def _verdict(failed: int, checked: bool) -> str:
 
 def _checks(findings: list[Finding]) -> list[str]:
     def entry(finding: Finding) -> str:
-        # A flag that is broken over two lines would be typed wrongly.
-        text = _FLAG.sub(r"<code>\g<0></code>", _safe(finding.text))
-        return f"<strong>{_safe(finding.name)}.</strong> {text}"
+        return f"<strong>{_safe(finding.name)}.</strong> {_advice(finding.text)}"
 
     passed = [f"<li>{entry(finding)}</li>" for finding in findings if finding.passed]
     return [
@@ -126,7 +129,7 @@ def _checks(findings: list[Finding]) -> list[str]:
 def page(report: Report, schema: Schema, words: Words, plots: list[Exhibit]) -> str:
     figures = [_figure(exhibit) for exhibit in plots if exhibit.svg]
     absent = [
-        f"<li><strong>{_safe(e.title)}.</strong> {_safe(e.text)}</li>" for e in plots if not e.svg
+        f"<li><strong>{_safe(e.title)}.</strong> {_advice(e.text)}</li>" for e in plots if not e.svg
     ]
     # The report's warnings and notes stand once: under the checks, if they come from one.
     said = {plain(finding.text) for finding in words.findings}
@@ -155,7 +158,7 @@ def page(report: Report, schema: Schema, words: Words, plots: list[Exhibit]) -> 
         "<h2>Estimates</h2>",
         f"<p>{'<br>'.join(map(_safe, report.facts[1:]))}</p>",
         *(f'<div class="table">{html_table(table)}</div>' for table in report.tables),
-        *(f'<p class="note">{_safe(note)}</p>' for note in notes),
+        *(f'<p class="note">{_advice(note)}</p>' for note in notes),
         *(['<h2>Plots</h2><div class="plots">', *figures, "</div>"] if figures else []),
         *(["<h2>Plots left out</h2><ul>", *absent, "</ul>"] if absent else []),
         f"</main><footer>Made by copmc {__version__}.</footer></body></html>",

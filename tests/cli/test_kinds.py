@@ -33,6 +33,8 @@ def test_nested_levels_are_joined_by_commas(run):
     assert [row["copula"] for row in ranked] == ["nested clayton", "nested gumbel"]
     assert run(f"fit {EXACT} --cluster cow,cluster").refused("--cluster are in the wrong order")
     assert run(f"fit {EXACT} --cluster cluster cow").refused("with commas")
+    spaced = "fit drawn.csv --time time --event event --cluster cluster --covariates z cow"
+    assert run(spaced).refused("columns of --covariates with commas")
 
 
 def test_a_columns_name_may_hold_a_comma(run):
