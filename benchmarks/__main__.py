@@ -14,6 +14,7 @@ import copmc
 from benchmarks import (
     against_mets,
     checks,
+    cold_cache,
     families,
     first_answer,
     first_draw,
@@ -36,6 +37,7 @@ PARTS = {
     "first-answer": first_answer,
     "sampling": sampling,
     "long-work": long_work,
+    "cold-cache": cold_cache,
     "families": families,
     "intervals": intervals,
     "nested": nested,

@@ -7,8 +7,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,17 +29,21 @@ class Figure:
     ours: float
     yardstick: float
     unit: str
-    target: float
+    target: float | None = None
     at_least: bool = False
 
     def row(self) -> dict[str, Any]:
         ratio = self.ours / self.yardstick
-        return {
+        row = {
             "work": self.work,
             "copmc": f"{self.ours:.3g}",
             "yardstick": f"{self.yardstick:.3g}",
             "unit": self.unit,
             "ratio": f"{ratio:.3g}",
+        }
+        if self.target is None:
+            return row
+        return row | {
             "target": f"{'≥' if self.at_least else '≤'} {self.target:g}",
             "met": ratio >= self.target if self.at_least else ratio <= self.target,
         }
@@ -88,6 +92,15 @@ def timed[T](work: Callable[[], T], repeats: int) -> tuple[float, T]:
 def compiled() -> AbstractContextManager[Any]:
     """Work done inside waits for its native code, and so warms the cache."""
     return patch.dict(os.environ, COPMC_COMPILE="always")
+
+
+@contextmanager
+def empty_caches() -> Iterator[None]:
+    """For the processes started inside."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as empty:
+        caches = {"PYTENSOR_FLAGS": f"base_compiledir={empty}", "NUMBA_CACHE_DIR": empty}
+        with patch.dict(os.environ, caches):
+            yield
 
 
 def in_new_process(module: str, *arguments: object) -> Any:

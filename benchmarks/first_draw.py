@@ -4,13 +4,11 @@ import json
 import os
 import statistics
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
-from unittest import mock
 
 import copmc
-from benchmarks.common import COLUMNS, Figure, in_new_process, insemination
+from benchmarks.common import COLUMNS, Figure, empty_caches, in_new_process, insemination
 
 REPEATS = 1
 
@@ -33,10 +31,8 @@ def measure(who: str, copula: str) -> float:
 
 
 def _cold_and_warm(who: str, copula: str) -> list[float]:
-    with tempfile.TemporaryDirectory() as empty:
-        caches = {"PYTENSOR_FLAGS": f"base_compiledir={empty}", "NUMBA_CACHE_DIR": empty}
-        with mock.patch.dict(os.environ, caches):
-            return [in_new_process("first_draw", who, copula) for _ in range(2)]
+    with empty_caches():
+        return [in_new_process("first_draw", who, copula) for _ in range(2)]
 
 
 def figures() -> Iterator[Figure]:

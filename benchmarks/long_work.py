@@ -11,6 +11,12 @@ from benchmarks.common import COLUMNS, Figure, agree, compiled, insemination, re
 
 REPEATS, RESAMPLES = 5, 1000
 TARGETS = {"eyes": (retinopathy, 5, 60), "insemination data": (insemination, 2, 30)}
+OTHERS = {
+    "Cox margins in one stage": {"margin": "cox"},
+    "a gamma frailty": {"frailty": "gamma", "margin": "weibull"},
+    "intervals of six months": {"resolution": 6},
+    "nested in 20 groups": {"cluster": ["group", "cluster"]},
+}
 
 
 def step(model: copmc.Model, draws: int = 6000) -> float:
@@ -36,6 +42,19 @@ def _in_floors(work: Callable[[], float], one_pass: Callable[[], object]) -> lis
     return [1e6 * statistics.median(times) for times in zip(*pairs, strict=True)]
 
 
+def _other_models() -> Iterator[Figure]:
+    """The floor stays the plain model's, so these also count the further work of each."""
+    eyes = retinopathy()
+    one_pass = floor.one_pass(eyes, copmc.Model(eyes, **COLUMNS).fit().params)
+    eyes["group"] = eyes["cluster"] % 20
+    for name, options in OTHERS.items():
+        fit = copmc.Model(eyes, **COLUMNS | options).fit(method="one-stage", progressbar=False)
+        with compiled():
+            refit(fit, 50)
+            times = _in_floors(lambda fit=fit: refit(fit, 99), one_pass)
+        yield Figure(f"A bootstrap refit: eyes, {name}, against the floor", *times, "µs")
+
+
 def figures() -> Iterator[Figure]:
     for name, (read, step_target, refit_target) in TARGETS.items():
         model = copmc.Model(data := read(), **COLUMNS)
@@ -50,3 +69,4 @@ def figures() -> Iterator[Figure]:
         yield Figure(f"A step of the sampler: {name}, against the floor", *times, "µs", step_target)
         times = _in_floors(lambda fit=fit: refit(fit), one_pass)
         yield Figure(f"A bootstrap refit: {name}, against the floor", *times, "µs", refit_target)
+    yield from _other_models()

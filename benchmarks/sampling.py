@@ -39,7 +39,8 @@ def figures() -> Iterator[Figure]:
         for who in ("copmc", "plain"):
             with compiled():
                 in_new_process("sampling", who, copula, 10, 0)
-            runs[who] = [in_new_process("sampling", who, copula, 1000, k) for k in range(REPEATS)]
+            seeds = range(1 if (who, copula) == ("plain", "gumbel") else REPEATS)  # It is slow.
+            runs[who] = [in_new_process("sampling", who, copula, 1000, k) for k in seeds]
         ours, plain = runs["copmc"][0], runs["plain"][0]
         agree("the posterior mean of theta", ours["mean"], plain["mean"], 0.4 * ours["sd"])
         rates = (statistics.median(run["rate"] for run in runs[who]) for who in runs)
