@@ -1,7 +1,6 @@
 """The whole `copmc fit` process with empty compiler caches, against importing PyMC."""
 
 import json
-import os
 import statistics
 import subprocess
 import sys
@@ -11,22 +10,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import copmc
-from benchmarks.common import COLUMNS, Figure, agree, fit, insemination
+from benchmarks.common import COLUMNS, Figure, agree, empty_caches, fit, insemination
 
 REPEATS = 5
 
 
 def _run(*command: object) -> tuple[float, str]:
-    with tempfile.TemporaryDirectory() as empty:
-        caches = {"PYTENSOR_FLAGS": f"base_compiledir={empty}", "NUMBA_CACHE_DIR": empty}
+    with empty_caches():
         began = time.perf_counter()
-        done = subprocess.run(
-            list(map(str, command)),
-            env=os.environ | caches,
-            capture_output=True,
-            text=True,
-            check=True,
-        )
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
         return time.perf_counter() - began, done.stdout
 
 
