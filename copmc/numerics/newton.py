@@ -136,7 +136,8 @@ def _has_converged(
 ) -> bool:
     gain = at.gradient.dot(step)
     # With many rows, a step can be too short to matter before it is that small in errors.
-    if not (gain < tolerance**2 or (gain < min(tolerance, 1e-6) and np.abs(step).max() < 1e-6)):
+    enough = min(tolerance, 1e-6) if at.magnitude > 1e4 else 0.0
+    if not (gain < tolerance**2 or (gain < enough and np.abs(step).max() < 1e-6)):
         return False
     # Towards an infinite estimate the gain also vanishes, but the steps do not.
     short = np.abs(step) < 10 * tolerance * np.maximum(np.abs(z), 1)
