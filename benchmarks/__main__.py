@@ -57,6 +57,7 @@ def main() -> None:
         if not shutil.which(r) or subprocess.run(check, capture_output=True).returncode:
             raise SystemExit(f"{r} cannot load mets. On Debian: apt-get install r-cran-mets")
     warnings.simplefilter("ignore", copmc.FitWarning)  # Some models are wrong, as in the paper.
+    os.environ["PYTHONWARNINGS"] = "ignore:In doubt"
     threadpool_limits(1)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # For R and new processes.
     for name in chosen:
