@@ -27,9 +27,9 @@ from copmc.simulation import generator
 _STEPS_A_DRAW, _STEPS_A_FIT = 4, 12
 # Seconds. Less work would not repay the processes' start, and a shorter step is mostly Python's.
 _WORTH_PROCESSES, _WORTH_THREADS = 8.0, 6e-5
-# Adding and subtracting this rounds to 1/4096. Tuning would blow round-off up into other draws, so
-# without it a seed's draws would depend on when native code took over.
-_ROUNDER = 1.5 * 2.0**40
+# The density is rounded to this. Tuning would blow round-off up into other draws, so without it a
+# seed's draws would depend on when native code took over.
+_GRID = 2.0**-12
 
 # The target's argument, σ and the clusters' terms for each draw, and nutpie's statistics.
 type Chain = tuple[Floats, Floats, Floats, xr.Dataset]
@@ -73,7 +73,9 @@ class _Density:
             return -math.inf, 0 * x
         if len(self._visited) < 64:
             self._visited[x.tobytes()] = terms
-        return value + _ROUNDER - _ROUNDER, gradient + _ROUNDER - _ROUNDER
+        large = 1.5 * 2.0**52 * _GRID  # Adding and subtracting it rounds.
+        # Slopes lie between the grid's points, since nutpie aborts on one of exactly 0.
+        return value + large - large, gradient + large - large + _GRID / 2
 
     def draw(self, x: Floats) -> dict[str, Floats]:
         if self._done[0] < 0:

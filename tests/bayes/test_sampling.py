@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import stats
 
 import copmc
+from copmc.bayes import chains
 from tests.estimation.test_awkward import opposed
 from tests.examples import herds, model
 
@@ -177,3 +178,13 @@ def test_a_posterior_repeats_the_quick_checks():
     doubts = [str(w.message) for w in caught if str(w.message).startswith("In doubt")]
     assert any("margin" in doubt for doubt in doubts)
     assert set(doubts) <= set(wrong.posterior_fit(tree).warnings)
+
+
+@pytest.mark.filterwarnings("ignore::copmc.FitWarning")
+def test_rounding_never_hands_the_sampler_a_slope_of_zero(monkeypatch):
+    """nutpie aborts on one while it tunes. A coarse grid makes that rare event a common one."""
+    monkeypatch.setattr(chains, "_GRID", 0.25)
+    eyes = copmc.datasets.retinopathy()
+    built = copmc.Model(eyes, time="time", event="status", cluster="id", covariates="trt")
+    tree = built.sample(4, tune=20, chains=12, cores=1, random_seed=1, progressbar=False)
+    assert np.isfinite(tree["posterior"]["theta"]).sum() == 48
