@@ -53,13 +53,13 @@ class Progress:
         elif self.total:
             state = "starting"
         self._write(state)
-        self._next = now + (0.2 if _watched() else _LOG_INTERVAL)
+        self._next = now + (0.2 if self._bar or _watched() else _LOG_INTERVAL)
 
     def _write(self, state: str) -> None:
         """rich serves terminals alone: a log would get nothing until the end, and a notebook
         nothing without ipywidgets."""
         line = f"{self.what}: {state}"
-        if _terminal():
+        if self._bar or _terminal():  # Older rich hides the terminal behind its bar.
             self._bar = self._bar or _start_bar(self.what, self.total)
             self._bar.update(self._bar.task_ids[0], completed=self.done, state=state, refresh=True)
         elif _watched():
