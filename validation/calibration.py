@@ -1,6 +1,6 @@
 """Simulation-based calibration of `Model.sample`.
 
-    python validation/calibration.py FOLDER [--datasets 1000] [--cores 1]
+    python validation/calibration.py FOLDER [--datasets 2000] [--cores 1]
 
 Parameters are drawn from fixed priors, data from those, and a posterior from the data under the
 same priors. If all of that is right, each true value's rank among its posterior draws is uniform.
@@ -79,5 +79,5 @@ def uniformity(results: pd.DataFrame, kept: int) -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    results = collect(ranks, list(THETA), arguments(__doc__, 1000))
+    results = collect(ranks, list(THETA), arguments(__doc__, 2000))
     print(uniformity(results, KEPT).to_string(index=False))
