@@ -61,7 +61,11 @@ def ordered(table, low=-np.inf, high=np.inf):
 
 def check_estimates(case, fit):
     table, dependence = fit.summary(), fit.dependence()
-    within(table["estimate"].drop(table.filter(like="[none", axis=0).index))
+    estimates = table["estimate"].drop(table.filter(like="[none", axis=0).index)
+    if case.family == "pvf" and np.isposinf(estimates).any():  # It has become the positive stable.
+        assert "on its boundary (inf)" in " ".join(str(fit).split())
+        estimates = estimates[~(np.isposinf(estimates) & estimates.index.str.startswith("theta"))]
+    within(estimates)
     within(dependence["tau"], 0, 0.9)
     if not fit.warnings:
         ordered(table)
