@@ -17,10 +17,6 @@ def _terminal() -> bool:
     return sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
 
 
-def _watched() -> bool:
-    return _terminal() or "ipykernel" in sys.modules
-
-
 class Progress:
     """Counts steps inside a `with` block. Only the outermost block of a thread shows."""
 
@@ -36,9 +32,12 @@ class Progress:
 
     def __enter__(self) -> Self:
         self._show &= not _inside.get() and sys.stderr is not None
+        # Asked once, since older rich hides the terminal behind its bar.
+        self._terminal = self._show and _terminal()
+        self._watched = self._terminal or "ipykernel" in sys.modules
         self._token = _inside.set(True)
         self._began = time.monotonic()
-        self._next = self._began + (_PATIENCE if self._show and _watched() else _LOG_PATIENCE)
+        self._next = self._began + (_PATIENCE if self._watched else _LOG_PATIENCE)
         return self
 
     def advance(self, steps: int = 1) -> None:
@@ -53,16 +52,16 @@ class Progress:
         elif self.total:
             state = "starting"
         self._write(state)
-        self._next = now + (0.2 if self._bar or _watched() else _LOG_INTERVAL)
+        self._next = now + (0.2 if self._watched else _LOG_INTERVAL)
 
     def _write(self, state: str) -> None:
         """rich serves terminals alone: a log would get nothing until the end, and a notebook
         nothing without ipywidgets."""
         line = f"{self.what}: {state}"
-        if self._bar or _terminal():  # Older rich hides the terminal behind its bar.
+        if self._terminal:
             self._bar = self._bar or _start_bar(self.what, self.total)
             self._bar.update(self._bar.task_ids[0], completed=self.done, state=state, refresh=True)
-        elif _watched():
+        elif self._watched:
             self._width = max(self._width, len(line))
             print(f"\r{line:<{self._width}}", end="", file=sys.stderr, flush=True)
         else:
