@@ -184,7 +184,5 @@ def test_a_posterior_repeats_the_quick_checks():
 def test_rounding_never_hands_the_sampler_a_slope_of_zero(monkeypatch):
     """nutpie aborts on one while it tunes. A coarse grid makes that rare event a common one."""
     monkeypatch.setattr(chains, "_GRID", 0.25)
-    eyes = copmc.datasets.retinopathy()
-    built = copmc.Model(eyes, time="time", event="status", cluster="id", covariates="trt")
-    tree = built.sample(4, tune=20, chains=12, cores=1, random_seed=1, progressbar=False)
+    tree = model().sample(4, tune=20, chains=12, cores=1, random_seed=1, progressbar=False)
     assert np.isfinite(tree["posterior"]["theta"]).sum() == 48
